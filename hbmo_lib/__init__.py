@@ -1,0 +1,45 @@
+"""Honey Bee Mating Optimization: the article's method, a GA baseline, and hbmo-plus."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .algorithms.ga import GA
+from .algorithms.hbmo import HBMO
+from .algorithms.plus import HBMOPlus
+from .driver.fit import fit
+from .driver.journal import read_journal
+from .driver.minimize import minimize
+from .driver.optimizer import Optimizer
+from .driver.problem import Problem
+from .problems.functions import benchmark
+
+if TYPE_CHECKING:
+    from .problems.tables import read_table
+    from .study.runs import run_study
+
+__version__ = "1.0.0"
+__all__ = [
+    "GA",
+    "HBMO",
+    "HBMOPlus",
+    "Optimizer",
+    "Problem",
+    "benchmark",
+    "fit",
+    "minimize",
+    "read_journal",
+    "read_table",
+    "run_study",
+]
+
+_NEED_PANDAS = {"read_table": ".problems.tables", "run_study": ".study.runs"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _NEED_PANDAS:
+        return getattr(import_module(_NEED_PANDAS[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

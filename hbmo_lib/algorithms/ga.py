@@ -1,0 +1,86 @@
+"""A real-coded genetic algorithm: the baseline that HBMO is measured against."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.random import Generator
+
+from .bees import Array, Bees, draw, roulette
+from .crossover import CROSSOVERS
+from .method import MAX_POPULATION, Method, Patience, setting
+from .task import Colony, Search, Task
+
+
+def select(size: int, count: int, pressure: float, rng: Generator) -> Array:
+    """Draw `count` ranks out of `size`. Rank r, counted from 1, weighs 1 / r ** pressure."""
+    return roulette(np.arange(1.0, size + 1) ** -pressure, count, rng)
+
+
+def mutation_reach(scale: float, shrink: float, progress: float) -> float:
+    """The standard deviation of a mutation, as a share of the range, when `progress` of the run is over."""
+    return scale * (1 - progress) ** shrink
+
+
+def mutate(children: Array, copies: Array, rate: float, reach: Array, rng: Generator) -> Array:
+    """Add Gaussian noise to `rate` genes a child, on average, and surely to one of each mere copy."""
+    dim = children.shape[1]
+    chosen = rng.random(children.shape) < rate / dim
+    (rows,) = copies.nonzero()
+    chosen[rows, draw(dim, len(rows), rng)] = True
+    rows, genes = chosen.nonzero()
+    mutants = children.copy()
+    mutants[rows, genes] += reach[genes] * rng.standard_normal(len(genes))
+    return mutants
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GA(Method):
+    """The genetic algorithm. Pass it to `minimize` to change a setting: `GA(population=50)`."""
+
+    name: ClassVar[str] = "ga"
+
+    population: int = setting(30, "Number of chromosomes", 2, MAX_POPULATION)
+    elites: int = setting(2, "Best chromosomes, which pass unchanged to the next generation")
+    pressure: float = setting(1.0, "Rank r is selected in proportion to 1 / r ** pressure", 0, 10)
+    crossover: str = setting("intermediate", "How two parents are crossed", choices=CROSSOVERS)
+    crossover_fraction: float = setting(0.8, "Share of children with two parents; the rest copy one", 0, 1)
+    mutation_rate: float = setting(0.5, "Mean number of genes mutated in a child; a copy gets one more")
+    mutation_scale: float = setting(0.3, "First standard deviation of a mutation, in ranges", 0, 10)
+    shrink: float = setting(3.0, "Mutations shrink with (1 - progress) ** shrink", 0, 100)
+    max_generations: int | None = setting(None, "Stop after this many generations", 1)
+    patience: int | None = setting(None, "Stop after this many generations without a better best", 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_at_most("elites", self.population - 1, "population less one")
+
+    def search(self, task: Task) -> Search[str]:
+        rng, patience = task.rng, Patience(self.patience)
+        count = self.population - self.elites
+        crossed = round(self.crossover_fraction * count)
+
+        # 1-3. Encode, create and evaluate the first population
+        genes = task.first_population(self.population)
+        ranked = Bees(genes, (yield genes)).best(self.population)
+        task.colony = Colony(ranked[: self.elites], ranked[self.elites :])
+
+        while True:
+            # 4. Selection
+            parents = ranked.x.take(select(len(ranked), count + crossed, self.pressure, rng), axis=0)
+            mothers, fathers = parents[:count], parents[count:]
+            # 5. Crossover
+            children = mothers.copy()
+            children[:crossed] = CROSSOVERS[self.crossover](mothers[:crossed], fathers, rng)
+            # 6. Mutation
+            reach = mutation_reach(self.mutation_scale, self.shrink, task.progress) * task.width
+            copies = (children == mothers).all(axis=1)
+            genes = task.clip(mutate(children, copies, self.mutation_rate, reach, rng))
+            # 7. Evaluate, and repeat
+            ranked = (ranked[: self.elites] + Bees(genes, (yield genes))).best()
+
+            task.report(Colony(ranked[: self.elites], ranked[self.elites :]))
+            if task.iterations == self.max_generations:
+                return "max_generations"
+            if patience.ran_out(ranked.f[0]):
+                return "converged"

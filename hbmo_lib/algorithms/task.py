@@ -1,0 +1,95 @@
+"""What a method and the driver tell each other."""
+
+from collections.abc import Generator as Coroutine
+from dataclasses import dataclass, field
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from .bees import Array, Bees
+
+Outcome = TypeVar("Outcome")
+# A search yields candidates, one a row, is sent their values, and at last returns an outcome.
+Search: TypeAlias = Coroutine[Array, Array, Outcome]
+
+# Under constraints an infeasible point is sent as a value above this one, in proportion to its violation.
+# Every method then ranks feasible points first without knowing of constraints.
+INFEASIBLE = 1e150
+
+
+@dataclass(slots=True)
+class Colony:
+    """The bees at the end of a flight. The GA reports its elites as queens and the others as drones."""
+
+    queens: Bees
+    drones: Bees
+    broods: Bees | None = None
+    wheel: dict[str, float] = field(default_factory=dict)
+
+    def completed(self, task: "Task", sign: float) -> "Colony":
+        """A copy for the user, with all variables and the objective's own sign."""
+
+        def copy(bees: Bees) -> Bees:
+            return Bees(task.complete(bees.x), sign * bees.f)
+
+        return Colony(
+            copy(self.queens), copy(self.drones), self.broods and copy(self.broods), dict(self.wheel)
+        )
+
+
+@dataclass
+class Task:
+    """The problem as a method sees it: a box of free variables, a budget and a private generator."""
+
+    low: Array
+    high: Array
+    budget: int
+    rng: Generator
+    start: Array  # rows to put in the first population
+    whole: Array  # which variables the driver rounds
+    template: Array  # a complete point, with NaN in place of each free variable
+    constrained: bool = False
+    has_residuals: bool = False
+
+    spent: int = 0  # kept by the driver
+    # Likewise, a row for each point of the last batch: its value, then its excess over each constraint
+    # (<= 0 holds) or else its residuals.
+    measured: Array = field(default_factory=lambda: np.empty((0, 1)))
+
+    iterations: int = 0  # kept by the method, through `report`
+    colony: Colony | None = None
+    wheel_total: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.dim, self.width, self.free = len(self.low), self.high - self.low, np.isnan(self.template)
+
+    @property
+    def progress(self) -> float:
+        return self.spent / self.budget
+
+    def clip(self, x: Array) -> Array:
+        return np.fmin(np.fmax(x, self.low), self.high)
+
+    def complete(self, x: Array) -> Array:
+        """A copy of the rows `x` with the fixed variables put back."""
+        if self.dim == len(self.template):
+            return x.copy()
+        points = np.tile(self.template, (len(x), 1))
+        points[:, self.free] = x
+        return points
+
+    def scatter(self, count: int) -> Array:
+        """Uniformly random points of the box."""
+        return self.clip(self.low + self.width * self.rng.random((count, self.dim)))
+
+    def first_population(self, count: int) -> Array:
+        """The given start rows, filled up with random ones."""
+        return np.concatenate((self.start, self.scatter(count)[len(self.start) :]))
+
+    def report(self, colony: Colony) -> None:
+        """Close one flight or generation."""
+        self.iterations += 1
+        self.colony = colony
+        for name, share in colony.wheel.items():
+            self.wheel_total[name] = self.wheel_total.get(name, 0.0) + share

@@ -1,0 +1,79 @@
+"""Constraints in SciPy's forms, reduced to one vector of excesses: a point is feasible where all are <= 0."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..algorithms.bees import Array
+from ..algorithms.task import INFEASIBLE
+
+WORST_EXCESS = 1e100  # stands for a constraint that is NaN or infinite
+
+
+class Limit(NamedTuple):
+    """low <= fun(x) <= high"""
+
+    fun: Callable[[Array], Any]
+    low: Array
+    high: Array
+    matrix: Array | None = None
+
+
+class Constraints:
+    def __init__(self, constraints: Any, dim: int, equality_tol: float) -> None:
+        if not isinstance(constraints, list | tuple | set):
+            constraints = () if constraints is None else [constraints]
+        self.limits = [_parse(number, each, dim) for number, each in enumerate(constraints)]
+        self.equality_tol = equality_tol
+
+    def excess(self, point: Array) -> Array:
+        """By how much `point` passes each finite limit."""
+        parts = []
+        for number, (fun, low, high, _) in enumerate(self.limits):
+            returned = fun(point.copy())
+            values = np.ravel(returned)
+            if values.dtype.kind not in "fiub" or len(low) not in (1, len(values)):
+                raise ValueError(
+                    f"Constraint {number} must return numbers that match its {len(low)} limit(s), "
+                    f"but returned {returned!r}."
+                )
+            if len(low) != len(values):
+                low, high = low.repeat(len(values)), high.repeat(len(values))
+            slack = self.equality_tol * (low == high)
+            with np.errstate(all="ignore"):
+                parts += [(low - values - slack)[low > -np.inf], (values - high - slack)[high < np.inf]]
+        return np.fmax(np.fmin(np.concatenate(parts), WORST_EXCESS), -WORST_EXCESS)
+
+
+def violation(excess: Array) -> Array:
+    """The sum of what is in excess, for each row."""
+    return np.maximum(excess, 0).sum(axis=-1)
+
+
+def feasible_first(costs: Array, violations: Array) -> Array:
+    """One value to rank by: feasible points by cost, then the others by violation, then failures."""
+    penalised = INFEASIBLE * np.maximum(violations * 1e40, 2)
+    ranked = np.where(violations > 0, penalised, np.minimum(costs, INFEASIBLE))
+    return np.where(costs < np.inf, ranked, np.inf)
+
+
+def _parse(number: int, constraint: Any, dim: int) -> Limit:
+    if isinstance(constraint, dict) and constraint.get("type") in ("eq", "ineq") and "fun" in constraint:
+        high = 0.0 if constraint["type"] == "eq" else np.inf
+        extra = constraint.get("args", ())
+        return Limit(lambda x: constraint["fun"](x, *extra), np.zeros(1), np.array([high]))
+    if not (hasattr(constraint, "lb") and hasattr(constraint, "ub")):
+        raise TypeError(
+            f"Constraint {number} must be SciPy's NonlinearConstraint, LinearConstraint or Bounds, or a dict "
+            f"with a 'fun' and a 'type' of 'eq' or 'ineq', not {constraint!r}."
+        )
+    lows, highs = (np.array(end, float).ravel() for end in np.broadcast_arrays(constraint.lb, constraint.ub))
+    if not (lows <= highs).all():
+        raise ValueError(f"The limits of constraint {number} are reversed or NaN: {lows}, {highs}.")
+    if hasattr(constraint, "A"):
+        matrix = np.atleast_2d(constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A)
+        if matrix.shape[1] != dim:
+            raise ValueError(f"Constraint {number} has {matrix.shape[1]} columns for {dim} variables.")
+        return Limit(matrix.dot, lows, highs, matrix)
+    return Limit(getattr(constraint, "fun", np.asarray), lows, highs)

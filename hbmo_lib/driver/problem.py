@@ -1,0 +1,78 @@
+"""An objective together with its bounds."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .space import parse_bounds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """An objective with its bounds, for `minimize` and `run_study`. Calling it calls `fun`.
+
+    `optimum` and `x_optimum` are the known best value and point, if any. `version` is any text: when it
+    is given, a result store trusts it to tell a changed objective, instead of inspecting `fun`.
+    The other fields mean what they mean in `minimize`.
+    """
+
+    fun: Callable[..., Any]
+    bounds: Any
+    name: str = ""
+    _: KW_ONLY
+    optimum: float | None = None
+    x_optimum: Any = None
+    vectorized: bool = False
+    maximize: bool = False
+    constraints: Any = ()
+    integrality: Any = None
+    version: str | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.fun):
+            raise TypeError(f"The objective must be a function, not {self.fun!r}.")
+        low, high = parse_bounds(self.bounds)
+        object.__setattr__(self, "bounds", list(zip(low.tolist(), high.tolist(), strict=True)))
+        object.__setattr__(self, "name", self.name or getattr(self.fun, "__name__", "problem"))
+
+    @property
+    def dim(self) -> int:
+        return len(self.bounds)
+
+    def __call__(self, x: Any, *args: Any) -> Any:
+        x = np.asarray(x, dtype=float)
+        if self.vectorized and x.ndim == 1:
+            return self.fun(x[None], *args)[0]
+        return self.fun(x, *args)
+
+    def __repr__(self) -> str:
+        return f"Problem({self.name!r}, {self.dim}-D)"
+
+
+class LeastSquares(Problem):
+    """What `fit` hands to `minimize`: `fun` returns the loss followed by the residuals, in one vector."""
+
+
+def as_problem(fun: Any, bounds: Any = None) -> Problem:
+    """A Problem from a Problem, an `ioh` problem, or a function with its bounds."""
+    if hasattr(fun, "meta_data") and hasattr(fun, "bounds"):
+        fun = _from_ioh(fun)
+    if isinstance(fun, Problem):
+        return fun if bounds is None else replace(fun, bounds=bounds)
+    return Problem(fun, bounds)
+
+
+def _from_ioh(problem: Any) -> Problem:
+    whole = np.asarray(problem.bounds.lb).dtype.kind == "i"
+    about = problem.meta_data
+    return Problem(
+        (lambda x: problem(x.astype(int).tolist())) if whole else problem,
+        problem.bounds,
+        about.name,
+        optimum=problem.optimum.y if np.isfinite(problem.optimum.y) else None,
+        maximize=about.optimization_type.name == "MAX",
+        integrality=whole,
+        version=f"ioh {type(problem).__name__} {about.problem_id} {about.instance}",
+    )

@@ -1,0 +1,93 @@
+"""What a run returns."""
+
+import html
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..algorithms.bees import Array
+from ..algorithms.task import Colony
+
+STOP_REASONS = {
+    "running": "The run is not over.",
+    "max_evals": "The budget of evaluations is spent.",
+    "target": "The target is reached.",
+    "max_time": "The time is up.",
+    "max_flights": "The last flight is over.",
+    "max_generations": "The last generation is over.",
+    "converged": "The best value has stopped improving.",
+    "callback": "The callback stopped the run.",
+    "fixed": "The bounds fix every variable.",
+    "interrupted": "The run was interrupted; this is the best point so far.",
+    "error": "An error ended the run; this is the best point so far.",
+}
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """The best point ever evaluated, and how the run went."""
+
+    x: Array
+    fun: float
+    nfev: int  # evaluations, failed ones included
+    nit: int  # finished flights or generations
+    success: bool  # finite, feasible, at the target if there is one, and not cut short
+    message: str
+    stop: str  # a key of STOP_REASONS
+    seed: int
+    method: str
+    nfail: int  # evaluations that were not finite, or raised and were skipped
+    violation: float  # summed excess over the constraints at x; 0 is feasible
+    history: Array  # fields nfev, fun and violation: a row for each new best, and one for the end
+    wheel: dict[str, float]  # each worker's share of the wheel, averaged over the flights
+    colony: Colony | None  # the bees after the last flight
+
+    def __eq__(self, other: object) -> bool:
+        def same(ours: Any, theirs: Any) -> bool:
+            return np.array_equal(ours, theirs) or repr(ours) == repr(theirs) == "nan"
+
+        names = [each.name for each in fields(Result) if each.name not in ("colony", "x")]
+        return (
+            isinstance(other, Result)
+            and np.array_equal(self.x, other.x, equal_nan=True)
+            and all(same(getattr(self, name), getattr(other, name)) for name in names)
+        )
+
+    def _summary(self) -> dict[str, str]:
+        rows = {
+            "method": self.method,
+            "success": str(self.success),
+            "stop": f"{self.stop}: {self.message}",
+            "fun": f"{self.fun:.10g}",
+            "x": np.array2string(self.x, precision=6, threshold=12, max_line_width=200),
+            "nfev": f"{self.nfev:,}" + (f" ({self.nfail:,} failed)" if self.nfail else ""),
+            "nit": f"{self.nit:,}",
+            "seed": str(self.seed),
+        }
+        return rows | ({"violation": f"{self.violation:.3g}"} if self.violation else {})
+
+    def __repr__(self) -> str:
+        rows = self._summary()
+        width = max(map(len, rows))
+        return "\n".join(f"{name:>{width}}  {text}" for name, text in rows.items())
+
+    def _repr_html_(self) -> str:
+        row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
+        cells = [row.format(html.escape(name), html.escape(text)) for name, text in self._summary().items()]
+        return f"<table>{''.join(cells)}</table>"
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the best feasible value against evaluations, and return the matplotlib axes."""
+        import matplotlib.pyplot as plt
+
+        ax = ax or plt.subplots()[1]
+        shown = self.history[self.history["violation"] == 0]
+        ax.step(shown["nfev"], shown["fun"], where="post", **({"label": self.method} | style))
+        values = shown["fun"]
+        if not len(values):
+            ax.text(0.5, 0.5, "no feasible point with a finite value", ha="center", transform=ax.transAxes)
+        elif values.min() >= 0 and (values > 0).any() and values.max() / 100 > values.min():
+            ax.set_yscale("log")
+        ax.set(xlabel="evaluations", ylabel="best value so far")
+        return ax

@@ -1,0 +1,95 @@
+"""The search space: bounds, fixed and whole variables, and start points."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ..algorithms.bees import Array
+from ..algorithms.task import Task
+
+LARGEST_BOUND = 1e300  # beyond it, the width of the box or a step across it overflows
+
+
+def parse_bounds(bounds: Any) -> tuple[Array, Array]:
+    """Low and high ends from (low, high) pairs, or from anything with `lb` and `ub` like SciPy's Bounds."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.column_stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub))
+    if isinstance(bounds, str | dict) or not np.iterable(bounds) or not (pairs := list(bounds)):
+        raise ValueError(f"bounds must hold one (low, high) pair a variable, not {reprlib.repr(bounds)}.")
+    ends = np.empty((len(pairs), 2))
+    for index, pair in enumerate(pairs):
+        try:
+            low, high = pair
+            ends[index] = low + 0.0, high + 0.0  # unlike float(), this refuses text
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(
+                f"The bounds of variable {index} must be a (low, high) pair of numbers, not {pair!r}. "
+                "For three variables write [(0, 1), (0, 1), (0, 1)]."
+            ) from None
+        if not (abs(float(low)) <= LARGEST_BOUND and abs(float(high)) <= LARGEST_BOUND):
+            raise ValueError(
+                f"The bounds of variable {index} must be finite (within 1e300), not ({low}, {high})."
+            )
+        if low > high:
+            raise ValueError(f"The bounds of variable {index} are reversed: low {low} is above high {high}.")
+    return ends[:, 0], ends[:, 1]
+
+
+class Space:
+    """Translates between the user's variables and the free, continuous genes that a method searches."""
+
+    def __init__(self, bounds: Any, integrality: Any = None) -> None:
+        self.low, self.high = parse_bounds(bounds)
+        self.dim = len(self.low)
+        flags = np.asarray(False if integrality is None else integrality)
+        if flags.dtype.kind not in "biuf" or flags.shape not in ((), (1,), (self.dim,)):
+            raise ValueError(
+                f"integrality must hold True or False for each of the {self.dim} variables, "
+                f"not {reprlib.repr(integrality)}."
+            )
+        self.whole = np.broadcast_to(flags.astype(bool), self.dim)
+        self._rounds = bool(self.whole.any())
+        self._least = np.where(self.whole, np.ceil(self.low), self.low)
+        self._most = np.where(self.whole, np.floor(self.high), self.high)
+        for index in np.flatnonzero(self._least > self._most):
+            raise ValueError(
+                f"Variable {index} is an integer, but none lies in ({self.low[index]}, {self.high[index]})."
+            )
+        self.free = self._least < self._most
+
+    def start_rows(self, x0: Any) -> Array:
+        """`x0`, one point or a population, as checked rows."""
+        if x0 is None:
+            return np.empty((0, self.dim))
+        try:
+            rows = np.array(x0, dtype=float, ndmin=2)
+        except (TypeError, ValueError):
+            raise ValueError(f"x0 must be numbers, not {reprlib.repr(x0)}.") from None
+        if rows.ndim != 2 or rows.shape[1] != self.dim:
+            raise ValueError(f"x0 must have shape ({self.dim},) or (n, {self.dim}), not {np.shape(x0)}.")
+        for row, index in np.argwhere(~((self.low <= rows) & (rows <= self.high))):
+            raise ValueError(
+                f"x0 lies outside the bounds: variable {index} is {rows[row, index]}, "
+                f"not in ({self.low[index]}, {self.high[index]})."
+            )
+        return rows
+
+    def task(self, start: Array, budget: int, rng: Generator) -> Task:
+        pad = 0.5 * self.whole  # gives the end values of an integer as much room as the inner ones
+        return Task(
+            low=(self._least - pad)[self.free],
+            high=(self._most + pad)[self.free],
+            budget=budget,
+            rng=rng,
+            start=np.clip(start, self._least, self._most)[:, self.free],
+            whole=self.whole[self.free],
+            template=np.where(self.free, np.nan, self._least),
+        )
+
+    def settle(self, points: Array) -> Array:
+        """Round and clip `points` in place, so that no slip of a method can leave the box."""
+        if self._rounds:
+            points[:, self.whole] = np.rint(points[:, self.whole]) + 0.0  # the sum turns -0.0 into 0.0
+        return np.fmin(np.fmax(points, self._least, out=points), self._most, out=points)
