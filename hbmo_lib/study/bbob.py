@@ -1,0 +1,145 @@
+"""Scoring optimisers on the suites of the `ioh` package. Measuring needs the `bbob` extra; scoring does not."""
+
+import importlib.util
+import itertools
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from ..algorithms.bees import Array
+from ..algorithms.method import Method
+from ..driver.minimize import minimize
+from .peers import Solver
+
+TARGETS = np.logspace(2, -8, 51)
+GROUPS = {
+    "separable": range(1, 6),
+    "moderate": range(6, 10),
+    "ill-conditioned": range(10, 15),
+    "rugged, with a trend": range(15, 20),
+    "rugged, without": range(20, 25),
+}
+
+
+class Suite(NamedTuple):
+    family: str
+    functions: Iterable[int]
+    instances: Iterable[int]
+    dims: Iterable[int]
+
+
+# hbmo-plus was tuned on BBOB instances from 101 up, in 2, 5 and 10 dimensions: on none of these.
+SUITES = {
+    "BBOB": Suite("BBOB", range(1, 25), (1, 2, 3), (2, 5, 10)),
+    "BBOB 3-D, 7-D": Suite("BBOB", range(1, 25), (4, 5, 6), (3, 7)),
+    "BBOB 20-D": Suite("BBOB", range(1, 25), (1, 2, 3), (20,)),
+    "MA-BBOB": Suite("ManyAffine", (0,), range(1, 41), (4, 8)),
+    "CEC 2022": Suite("CEC2022", range(1001, 1013), (1, 2, 3), (10,)),
+}
+
+
+class _Finished(Exception):
+    """Stops a solver at the budget, or once no target is left."""
+
+
+class _Scorekeeper:
+    """The objective that every solver gets. It notes when each target is first reached."""
+
+    def __init__(self, problem: Any, budget: int) -> None:
+        self.problem, self.optimum, self.budget = problem, problem.optimum.y, budget
+        self.nfev, self.gap = 0, np.inf
+        self.hits: list[int] = []
+
+    def __call__(self, x: Array) -> float:
+        if self.nfev == self.budget or len(self.hits) == len(TARGETS):
+            raise _Finished
+        value = self.problem(x)
+        self.nfev += 1
+        if value - self.optimum < self.gap:
+            self.gap = value - self.optimum
+            self.hits += [self.nfev] * (int((self.gap <= TARGETS).sum()) - len(self.hits))
+        return value
+
+
+def _run(solver: Method | Solver, family: str, case: tuple[int, int, int], seed: int, per_dim: int) -> Any:
+    import ioh
+
+    function, instance, dim = case
+    if family == "ManyAffine":
+        problem = ioh.problem.ManyAffine(instance, dim)
+    else:
+        problem = ioh.get_problem(function, instance, dim, getattr(ioh.ProblemClass, family))
+    keeper, low, high = _Scorekeeper(problem, per_dim * dim), problem.bounds.lb, problem.bounds.ub
+    rng = np.random.default_rng([seed, *case])
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        try:
+            while keeper.nfev < keeper.budget:  # a solver that stops early starts again
+                left, run_seed = keeper.budget - keeper.nfev, int(rng.integers(1, 2**31))
+                if isinstance(solver, Method):
+                    minimize(keeper, np.column_stack((low, high)), solver, max_evals=left, seed=run_seed)
+                else:
+                    solver(keeper, low, high, left, run_seed)
+        except _Finished:
+            pass
+    return *case, keeper.budget, keeper.gap, " ".join(map(str, keeper.hits))
+
+
+def measure(
+    solvers: Mapping[str, Method | Solver],
+    suites: Mapping[str, Suite],
+    seed: int = 0,
+    evals_per_dim: int = 1000,
+    n_jobs: int = -1,
+) -> pd.DataFrame:
+    """One run of each solver on each problem. `hits` lists the evaluation at which each target fell."""
+    if missing := [
+        name for name in ("ioh", "cma", "pymoo", "minionpy") if not importlib.util.find_spec(name)
+    ]:
+        raise ImportError(
+            f'Measuring needs {", ".join(missing)}. In the project\'s folder: pip install ".[bbob]"'
+        )
+    jobs = [
+        (name, label, case)
+        for name, suite in suites.items()
+        for label in solvers
+        for case in itertools.product(suite.functions, suite.instances, suite.dims)
+    ]
+    finished = Parallel(n_jobs, return_as="generator", batch_size=1)(
+        delayed(_run)(solvers[label], suites[name].family, case, seed, evals_per_dim)
+        for name, label, case in jobs
+    )
+    bar = tqdm(finished, total=len(jobs), unit="run", delay=1, leave=False)
+    rows = [(*job[:2], *row) for job, row in zip(jobs, bar, strict=True)]
+    return pd.DataFrame(
+        rows, columns=["suite", "solver", "function", "instance", "dim", "budget", "gap", "hits"]
+    )
+
+
+def reached(runs: pd.DataFrame, points: int = 40) -> tuple[Array, Array]:
+    """For each run, log-spaced budgets from its dimension to its whole budget, and the share of targets by then."""
+    budgets = np.geomspace(runs["dim"], runs["budget"], points, axis=1)
+    hits = [np.array(str(text).split(), dtype=int) for text in runs["hits"].fillna("")]
+    counts = [
+        each.searchsorted(row * (1 + 1e-12), side="right") for each, row in zip(hits, budgets, strict=True)
+    ]
+    return budgets, np.array(counts) / len(TARGETS)
+
+
+def scored(runs: pd.DataFrame) -> pd.DataFrame:
+    """Add `final` (share of targets at the budget), `area` (its mean over all budgets) and BBOB's `group`."""
+    shares = reached(runs)[1]
+    groups = {function: name for name, functions in GROUPS.items() for function in functions}
+    return runs.assign(final=shares[:, -1], area=shares.mean(axis=1), group=runs["function"].map(groups))
+
+
+def differences(runs: pd.DataFrame, reference: str, score: str) -> pd.DataFrame:
+    """Each solver's mean `score` minus that of `reference`, and the 95% margin of that, paired by problem."""
+    table = runs.pivot(index=["suite", "function", "instance", "dim"], columns="solver", values=score)
+    change = table[runs["solver"].unique()].sub(table[reference], axis=0).drop(columns=reference)
+    return pd.DataFrame({"change": change.mean(), "margin": 1.96 * change.sem()})

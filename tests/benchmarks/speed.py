@@ -1,0 +1,87 @@
+"""Time per evaluation against SciPy and pycma, and how time and memory grow. Run by `make benchmark`."""
+
+import statistics
+import time
+import tracemalloc
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import differential_evolution
+from threadpoolctl import threadpool_limits
+
+from hbmo_lib import benchmark, minimize
+from hbmo_lib.study.peers import pycma
+
+EVALS, DIM = 30_000, 10
+BOUNDS = [(-5.12, 5.12)] * DIM
+METHODS = ("hbmo", "ga", "hbmo-plus")
+
+
+class Spent(Exception):
+    pass
+
+
+def microseconds(solve):
+    """Per evaluation of Rastrigin, the median of three runs. `solve(fun, seed)` gets rows or one point."""
+    times = []
+    for seed in (1, 2, 3):
+        count = 0
+
+        def rastrigin(x):
+            nonlocal count
+            if count >= EVALS:
+                raise Spent
+            count += x.size // DIM
+            return 10 * DIM + (x * x - 10 * np.cos(2 * np.pi * x)).sum(axis=-1)
+
+        start = time.perf_counter()
+        with suppress(Spent):
+            solve(rastrigin, seed)
+        times.append((time.perf_counter() - start) / count * 1e6)
+    return statistics.median(times)
+
+
+def overhead(vectorized):
+    def scipy(fun, seed):
+        style = {"vectorized": True, "updating": "deferred"} if vectorized else {}
+        objective = (lambda x: fun(x.T)) if vectorized else fun
+        differential_evolution(
+            objective, BOUNDS, maxiter=EVALS // 150 - 1, tol=0, polish=False, rng=seed, **style
+        )
+
+    peers = {"SciPy DE": microseconds(scipy)}
+    if not vectorized:
+        with suppress(ImportError):
+            peers["pycma"] = microseconds(lambda fun, seed: pycma(fun, *np.array(BOUNDS).T, EVALS, seed))
+    print(f"\nMicroseconds an evaluation, {'a batch' if vectorized else 'one point'} at a time")
+    for name, cost in peers.items():
+        print(f"  {name:10} {cost:5.1f}")
+    for method in METHODS:
+        options = {"method": method, "max_evals": EVALS, "vectorized": vectorized}
+        cost = microseconds(lambda fun, seed, options=options: minimize(fun, BOUNDS, seed=seed, **options))
+        print(f"  {method:10} {cost:5.1f}   " + ", ".join(f"{cost / t:.2f} of {n}" for n, t in peers.items()))
+
+
+def growth():
+    print("\nRastrigin: seconds and peak MB")
+    for method in METHODS:
+        cells = []
+        for dim, evals in ((10, 30_000), (10, 300_000), (100, 30_000), (1000, 30_000)):
+            problem = benchmark("rastrigin", dim, "shifted")
+            start = time.perf_counter()
+            minimize(problem, method=method, max_evals=evals, seed=1)
+            seconds = time.perf_counter() - start
+            tracemalloc.start()
+            minimize(problem, method=method, max_evals=evals, seed=1)
+            cells.append(
+                f"{dim}-D x {evals:,}: {seconds:.2f} s {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB"
+            )
+            tracemalloc.stop()
+        print(f"  {method:10} " + " | ".join(cells))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        overhead(vectorized=False)
+        overhead(vectorized=True)
+        growth()
