@@ -42,18 +42,21 @@ class GA(Method):
 
     population: int = setting(30, "Number of chromosomes", 2, MAX_POPULATION)
     elites: int = setting(2, "Best chromosomes, which pass unchanged to the next generation")
-    pressure: float = setting(1.0, "Rank r is selected in proportion to 1 / r ** pressure", 0, 10)
+    pressure: float = setting(0.5, "Rank r is selected in proportion to 1 / r ** pressure", 0, 10)
     crossover: str = setting("intermediate", "How two parents are crossed", choices=CROSSOVERS)
     crossover_fraction: float = setting(0.8, "Share of children with two parents; the rest copy one", 0, 1)
-    mutation_rate: float = setting(0.5, "Mean number of genes mutated in a child; a copy gets one more")
-    mutation_scale: float = setting(0.3, "First standard deviation of a mutation, in ranges", 0, 10)
-    shrink: float = setting(3.0, "Mutations shrink with (1 - progress) ** shrink", 0, 100)
+    mutation_rate: float = setting(1.0, "Mean number of genes mutated in a child; a copy gets one more")
+    mutation_scale: float = setting(0.2, "First standard deviation of a mutation, in ranges", 0, 10)
+    shrink: float = setting(6.0, "Mutations shrink with (1 - progress) ** shrink", 0, 100)
     max_generations: int | None = setting(None, "Stop after this many generations", 1)
     patience: int | None = setting(None, "Stop after this many generations without a better best", 1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_at_most("elites", self.population - 1, "population less one")
+
+    def first_size(self, dim: int) -> int:
+        return self.population
 
     def search(self, task: Task) -> Search[str]:
         rng, patience = task.rng, Patience(self.patience)

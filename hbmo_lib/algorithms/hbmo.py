@@ -1,7 +1,7 @@
 """Honey Bee Mating Optimization as the article describes it."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from .steps import adapt, breed, keep_improvements, mating_flight, replace, tend
 from .task import Colony, Search, Task
 from .workers import MUTATIONS, Worker, employ, worker_names
 
-FLIGHT_SETTINGS = ("spermatheca", "speed", "alpha", "min_speed", "energy", "min_energy", "scale_speed")
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class HBMO(Method):
@@ -23,7 +21,7 @@ class HBMO(Method):
 
     drones: int = setting(30, "Size of the start population, whose best become queens", 2, MAX_POPULATION)
     queens: int = setting(1, "Number of queens", 1, MAX_POPULATION)
-    spermatheca: int = setting(10, "M, the most matings in one flight", 1, MAX_POPULATION)
+    spermatheca: int = setting(5, "M, the most matings in one flight", 1, MAX_POPULATION)
     speed: float = setting(1.0, "A flight starts at a random 50 to 100% of this speed", 1e-100)
     alpha: float = setting(0.9, "Share of her speed that a queen keeps at each transition", 0, 1)
     min_speed: float = setting(0.01, "A flight ends at this speed")
@@ -36,8 +34,8 @@ class HBMO(Method):
         tuple(MUTATIONS), "Names of mutations, or functions of your own", choices=MUTATIONS
     )
     smoothing: float = setting(0.3, "Weight of the last flight in the wheel; 0 turns adaptation off", 0, 1)
-    floor: float = setting(0.2, "Part of the wheel that is split equally among the workers", 0, 1)
-    elites: int = setting(5, "Broods that replace the worst drones after each flight", 0, MAX_POPULATION)
+    floor: float = setting(0.6, "Part of the wheel that is split equally among the workers", 0, 1)
+    elites: int = setting(10, "Broods that replace the worst drones after each flight", 0, MAX_POPULATION)
     max_flights: int | None = setting(None, "Stop after this many flights", 1)
     patience: int | None = setting(None, "Stop after this many flights without a better queen", 1)
 
@@ -52,9 +50,17 @@ class HBMO(Method):
                     f"{start} ({getattr(self, start)}) must be above {limit} ({getattr(self, limit)})."
                 )
 
+    def flight_rules(self) -> dict[str, Any]:
+        """The settings that `mating_flight` takes."""
+        names = ("spermatheca", "speed", "alpha", "min_speed", "energy", "min_energy", "scale_speed")
+        return {name: getattr(self, name) for name in names}
+
+    def first_size(self, dim: int) -> int:
+        return self.drones
+
     def search(self, task: Task) -> Search[str]:
         rng, patience = task.rng, Patience(self.patience)
-        flight = {name: getattr(self, name) for name in FLIGHT_SETTINGS}
+        rules = self.flight_rules()
         workers, names = [employ(worker, task) for worker in self.workers], worker_names(self.workers)
         wheel = np.ones(len(workers)) / max(len(workers), 1)
 
@@ -65,7 +71,7 @@ class HBMO(Method):
 
         while True:
             # 1. Mating flights
-            flights = [mating_flight(value, drones.f, rng, **flight) for value in queens.f]
+            flights = [mating_flight(value, drones.f, rng, **rules) for value in queens.f]
             spermathecae = [drones.x.take(each.mates, axis=0) for each in flights]
             # 2. Breeding
             genes = breed(queens, spermathecae, self.broods, self.crossover, rng)

@@ -70,11 +70,15 @@ class Method:
 
         return f"{type(self).__name__}({', '.join(f'{k}={show(v)}' for k, v in self.changes().items())})"
 
+    def first_size(self, dim: int) -> int:
+        """The size of the start population."""
+        raise NotImplementedError
+
     def check_size(self, dim: int) -> None:
         """Refuse a run that would exhaust memory."""
         if dim > self.max_dim:
             raise ValueError(f"{self.name} takes at most {self.max_dim:,} variables, not {dim:,}.")
-        bees = sum(getattr(self, name, None) or 0 for name in ("population", "drones", "broods"))
+        bees = self.first_size(dim) + (getattr(self, "broods", None) or 0)
         if bees * dim > MAX_GENES:
             raise ValueError(
                 f"A population of {bees:,} with {dim:,} variables exceeds the limit of {MAX_GENES:,} genes."

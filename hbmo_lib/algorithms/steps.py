@@ -33,13 +33,13 @@ def mating_flight(
     drone_values: Array,
     rng: Generator,
     *,
-    spermatheca: int = 10,
-    speed: float = 1.0,
-    alpha: float = 0.9,
-    min_speed: float = 0.01,
-    energy: float = 1.0,
-    min_energy: float = 0.1,
-    scale_speed: bool = True,
+    spermatheca: int,
+    speed: float,
+    alpha: float,
+    min_speed: float,
+    energy: float,
+    min_energy: float,
+    scale_speed: bool,
 ) -> Flight:
     """Step 1: the queen meets random drones, and mates with each by chance (equation 1)."""
     queen_value = float(queen_value)
@@ -113,7 +113,7 @@ def keep_improvements(broods: Bees, proposals: Bees) -> tuple[Bees, Array]:
     return kept, np.subtract(broods.f, kept.f, out=np.zeros(len(kept)), where=broods.f < np.inf)
 
 
-def adapt(wheel: Array, hired: Array, gains: Array, *, smoothing: float = 0.3, floor: float = 0.2) -> Array:
+def adapt(wheel: Array, hired: Array, gains: Array, *, smoothing: float, floor: float) -> Array:
     """Step 4: move each worker's share toward its mean gain per use.
 
     The part `floor` of the wheel is split equally, so that no worker dies out.

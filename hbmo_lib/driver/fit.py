@@ -97,7 +97,7 @@ def fit(
 
     def objective(params: Array, *_journal_key: Any) -> Any:
         with np.errstate(all="ignore"):  # much of a wide box overflows, and such points just rank last
-            residuals = data.y - predict(params)[..., data.scored]
+            residuals = data.y - predict(params).compress(data.scored, axis=-1)
             if not callable(loss):
                 losses = data.weights * LOSSES[loss](residuals, loss_scale)
                 roots = np.copysign(np.sqrt(losses[..., sample]), residuals[..., sample])

@@ -30,7 +30,7 @@ def observations(xdata: Any, ydata: Any, weights: Any, missing: str) -> Observat
     if len(y) not in x.shape[:1] + x.shape[-1:]:
         raise ValueError(f"xdata has shape {x.shape}, but ydata has {len(y)} values.")
     if is_table:
-        run = ~x.isna().to_numpy().any(axis=1)
+        run = ~xdata.isna().to_numpy().any(axis=1)
     else:
         axis = -1 if x.shape[-1] == len(y) else 0  # curve_fit's layout first: one predictor a row
         run = np.isfinite(np.moveaxis(x, axis, 0)).reshape(len(y), -1).all(axis=1)

@@ -49,6 +49,11 @@ class Optimizer:
     The arguments mean what they mean in `minimize`, and `result` equals what `minimize` returns.
     """
 
+    _stop: str  # a key of STOP_REASONS
+    _points: Array  # the batch that the method waits for
+    _told: dict[int, Record]  # its rows that have a value
+    _asked: Sequence[int] | None  # its rows that the last `ask` handed out
+
     def __init__(
         self,
         bounds: Any,
@@ -180,8 +185,7 @@ class Optimizer:
         """Start the search and replay the last leg. Earlier legs count as spent, and give it their best."""
         self._legs, self._replay = legs, dict(legs[-1])
         self._tally = tally = Tally(self._space.dim, self._maximize)
-        self._told: dict[int, Record] = {}
-        self._asked: Sequence[int] | None = None
+        self._told, self._asked = {}, None
         self._stop, start = "running", self._start
         if inherited := [record for leg in legs[:-1] for _, record in sorted(leg.items())]:
             tally.add(*as_arrays(inherited))

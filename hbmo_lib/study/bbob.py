@@ -2,13 +2,16 @@
 
 import importlib.util
 import itertools
+import json
 import warnings
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import stats
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -17,6 +20,7 @@ from ..algorithms.method import Method
 from ..driver.minimize import minimize
 from .peers import Solver
 
+PACKAGES = ("ioh", "cma", "minionpy", "pymoo")
 TARGETS = np.logspace(2, -8, 51)
 GROUPS = {
     "separable": range(1, 6),
@@ -44,10 +48,6 @@ SUITES = {
 }
 
 
-class _Finished(Exception):
-    """Stops a solver at the budget, or once no target is left."""
-
-
 class _Scorekeeper:
     """The objective that every solver gets. It notes when each target is first reached."""
 
@@ -56,9 +56,13 @@ class _Scorekeeper:
         self.nfev, self.gap = 0, np.inf
         self.hits: list[int] = []
 
+    @property
+    def finished(self) -> bool:
+        return self.nfev == self.budget or len(self.hits) == len(TARGETS)
+
     def __call__(self, x: Array) -> float:
-        if self.nfev == self.budget or len(self.hits) == len(TARGETS):
-            raise _Finished
+        if self.finished:
+            raise RuntimeError("The run is over.")  # the one way to stop every solver at once
         value = self.problem(x)
         self.nfev += 1
         if value - self.optimum < self.gap:
@@ -71,6 +75,7 @@ def _run(solver: Method | Solver, family: str, case: tuple[int, int, int], seed:
     import ioh
 
     function, instance, dim = case
+    problem: Any
     if family == "ManyAffine":
         problem = ioh.problem.ManyAffine(instance, dim)
     else:
@@ -79,14 +84,15 @@ def _run(solver: Method | Solver, family: str, case: tuple[int, int, int], seed:
     rng = np.random.default_rng([seed, *case])
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         try:
-            while keeper.nfev < keeper.budget:  # a solver that stops early starts again
+            while not keeper.finished:  # a solver that stops early starts again
                 left, run_seed = keeper.budget - keeper.nfev, int(rng.integers(1, 2**31))
                 if isinstance(solver, Method):
                     minimize(keeper, np.column_stack((low, high)), solver, max_evals=left, seed=run_seed)
                 else:
                     solver(keeper, low, high, left, run_seed)
-        except _Finished:
-            pass
+        except RuntimeError:
+            if not keeper.finished:
+                raise
     return *case, keeper.budget, keeper.gap, " ".join(map(str, keeper.hits))
 
 
@@ -98,9 +104,7 @@ def measure(
     n_jobs: int = -1,
 ) -> pd.DataFrame:
     """One run of each solver on each problem. `hits` lists the evaluation at which each target fell."""
-    if missing := [
-        name for name in ("ioh", "cma", "pymoo", "minionpy") if not importlib.util.find_spec(name)
-    ]:
+    if missing := [name for name in PACKAGES if not importlib.util.find_spec(name)]:
         raise ImportError(
             f'Measuring needs {", ".join(missing)}. In the project\'s folder: pip install ".[bbob]"'
         )
@@ -119,6 +123,13 @@ def measure(
     return pd.DataFrame(
         rows, columns=["suite", "solver", "function", "instance", "dim", "budget", "gap", "hits"]
     )
+
+
+def load(folder: Path) -> pd.DataFrame:
+    """Stored runs, with the solvers in the order in which they were measured."""
+    order = json.loads((folder / "record.json").read_text())["solvers"]
+    runs = pd.concat(pd.read_csv(path, dtype={"hits": str}) for path in folder.glob("*.csv"))
+    return pd.concat([runs[runs["solver"] == solver] for solver in order], ignore_index=True)
 
 
 def reached(runs: pd.DataFrame, points: int = 40) -> tuple[Array, Array]:
@@ -142,4 +153,26 @@ def differences(runs: pd.DataFrame, reference: str, score: str) -> pd.DataFrame:
     """Each solver's mean `score` minus that of `reference`, and the 95% margin of that, paired by problem."""
     table = runs.pivot(index=["suite", "function", "instance", "dim"], columns="solver", values=score)
     change = table[runs["solver"].unique()].sub(table[reference], axis=0).drop(columns=reference)
-    return pd.DataFrame({"change": change.mean(), "margin": 1.96 * change.sem()})
+    return pd.DataFrame(
+        {"change": change.mean(), "margin": stats.t.ppf(0.975, len(change) - 1) * change.sem()}
+    )
+
+
+def leads(runs: pd.DataFrame, by: str | list[str], solver: str, peers: Iterable[str]) -> pd.DataFrame:
+    """Within each group, the final score of `solver` against that of the best of `peers`."""
+
+    def lead(group: pd.DataFrame) -> pd.Series:
+        means = group.groupby("solver")["final"].mean()
+        best = means[list(peers)].idxmax()
+        change, margin = differences(group, best, "final").loc[solver]
+        return pd.Series(
+            {
+                solver: means[solver],
+                "best peer": best,
+                "its score": means[best],
+                "lead": change,
+                "margin": margin,
+            }
+        )
+
+    return runs.groupby(by, sort=False)[list(runs)].apply(lead)

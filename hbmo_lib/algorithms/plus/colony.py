@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..bees import Array, Bees
 from ..crossover import CROSSOVERS
+from ..hbmo import HBMO
 from ..method import MAX_POPULATION, Method, setting
 from ..steps import breed, keep_improvements, mating_flight, replace
 from ..task import INFEASIBLE, Colony, Search, Task
@@ -29,6 +29,7 @@ SPECIALISTS: dict[str, tuple[Any, float]] = {
 }
 GUIDED_FLOOR = 2.0  # quasi-Newton's, where constraints or residuals make its fresh starts cheap and good
 MUTATION_FLOOR = 0.05
+FLIGHT_RULES = HBMO().flight_rules()
 LARGEST_COLONY = 2000  # growth stops here, so that a long run's memory stays bounded
 IDLE_FLIGHTS = 60  # without a better queen, after which a colony with no covariance worker swarms
 
@@ -72,11 +73,14 @@ class HBMOPlus(Method):
         if not self.workers:
             raise ValueError(f"workers cannot be empty. Choose from: {', '.join(SPECIALISTS)}.")
 
+    def first_size(self, dim: int) -> int:
+        return self.drones or int(8 + 6 * math.log(dim))
+
     def search(self, task: Task) -> Search[str]:
         hive, rng, names = Hive(task), task.rng, worker_names(self.workers)
         hired = [self._hire(worker, task) for worker in self.workers]
         workers, wheel = [each[0] for each in hired], Wheel([each[1] for each in hired], self.adaptation)
-        size = float(self.drones or 8 + 6 * math.log(task.dim))
+        size = float(self.first_size(task.dim))
         brood_count = min(2 + task.dim // 4, 20) if self.broods is None else self.broods
 
         hive.drones = yield from hive.raise_broods(task.first_population(int(size)))
@@ -87,7 +91,7 @@ class HBMOPlus(Method):
             hive.broods = hive.drones[:0]
             if brood_count:
                 # 1. Mating flight
-                sperm = hive.drones.x[mating_flight(queen.f[0], hive.drones.f, rng).mates]
+                sperm = hive.drones.x[mating_flight(queen.f[0], hive.drones.f, rng, **FLIGHT_RULES).mates]
                 # 2. Breeding
                 genes = breed(queen, [sperm], brood_count, self.crossover, rng)
                 hive.broods = yield from hive.raise_broods(genes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..bees import Bees, draw
+from ..bees import draw
 from ..steps import keep_improvements
 from ..task import Search
 from .hive import Hive

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: figures lab test lint bbob benchmark
+
+figures: .venv/.base  ## run every notebook from nothing; rewrites figures/, data/ and the stored outputs
+	$(BIN)/hbmo run --fresh
+
+lab: .venv/.base  ## open the workbook in JupyterLab
+	$(BIN)/jupyter lab --ip=127.0.0.1 notebooks/00_overview.ipynb --ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root)
+
+test: .venv/.extras
+	$(BIN)/python -m pytest
+
+lint: .venv/.extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bbob: .venv/.extras  ## measure hbmo-plus and its peers again, and publish the results
+	rm -rf runs/bbob
+	$(BIN)/hbmo run 11 -p recompute true --out runs/bbob
+	cp runs/bbob/data/bbob/* data/bbob/
+	$(BIN)/hbmo run 11
+
+benchmark: .venv/.extras  ## the timings in docs/performance.md
+	$(BIN)/python tests/benchmarks/speed.py
+	$(BIN)/python tests/benchmarks/redraw.py
+	$(BIN)/python tests/benchmarks/scale.py
+
+.venv/.base: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed; name it with make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.extras: .venv/.base
+	$(INSTALL) --editable ".[test,bbob,dask]"
+	touch $@

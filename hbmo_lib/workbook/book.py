@@ -1,0 +1,147 @@
+"""`Workbook`: a notebook's link to the disk. It runs studies, and shows and saves what comes of them."""
+
+import base64
+import itertools
+import json
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from IPython.display import Markdown, display
+from matplotlib.figure import Figure
+
+from ..algorithms.method import Method
+from ..driver.optimizer import as_method
+from ..driver.problem import Problem
+from ..study.runs import run_study
+from ..study.statistics import SOLVED, standings, with_area
+from . import files, tables
+from .plots.style import STYLE, render
+
+PACKAGES = ("hbmo-workbook", "numpy", "scipy", "pandas", "matplotlib", "seaborn")
+CURVE_POINTS = 40
+
+
+def say(text: str) -> None:
+    """Show computed prose."""
+    display(Markdown(text))
+
+
+def show_png(png: bytes, description: str) -> None:
+    display({"image/png": base64.b64encode(png).decode(), "text/plain": description}, raw=True)
+
+
+class Workbook:
+    """Writes under `out`, by default the git-ignored runs/latest: only `hbmo run` picks the published folders.
+
+    `parameters` go into the record. Of these, `runs`, `seed` and `evals_per_dim` are also the defaults of `study`.
+    """
+
+    def __init__(self, name: str, out: str | None = None, scheduler: Any = None, **parameters: Any) -> None:
+        self.name, self.scheduler, self.parameters = name, scheduler, parameters
+        self.root = Path(os.environ.get("HBMO_ROOT") or files.find_root(Path.cwd()) or Path.cwd())
+        self.out = Path(out or os.environ.get("HBMO_OUT") or self.root / files.SCRATCH / "latest").resolve()
+        self.n_jobs = int(os.environ.get("HBMO_JOBS", -1))
+        self._methods: list[dict[str, Any]] = []
+        self._scratch: list[TemporaryDirectory[str]] = []
+        matplotlib.rcParams.update(STYLE)
+
+    def find(self, name: str) -> Path:
+        """An input file: relative to the working folder, or else to the workbook."""
+        places = [folder / Path(name).expanduser() for folder in (Path.cwd(), self.root, files.ORIGINAL)]
+        return next((path for path in places if path.exists()), places[0])
+
+    def path(self, folder: str, name: str) -> Path:
+        return self.out / folder / f"{self.name.split('_')[0]}_{name}"
+
+    def study(
+        self, methods: dict[str, str | Method], problems: list[Problem], **options: Any
+    ) -> pd.DataFrame:
+        """`run_study` on all cores, with curves, and with a store so that an interrupted run resumes."""
+        options = {
+            name: self.parameters[name] for name in ("runs", "seed", "tolerance") if name in self.parameters
+        } | options
+        options |= {"n_jobs": self.n_jobs, "scheduler": self.scheduler, "store": files.resume_store(self.out)}
+        parts = []
+        for dim, group in itertools.groupby(problems, lambda problem: problem.dim):
+            budget = self.parameters.get("max_evals") or self.parameters["evals_per_dim"] * dim
+            parts.append(
+                run_study(methods, list(group), max_evals=budget, curve_points=CURVE_POINTS, **options)
+            )
+        runs = pd.concat(parts, ignore_index=True)
+        for error in runs["error"].dropna():
+            raise RuntimeError(f"A run of the study failed with {error}")
+        for label, method in methods.items():
+            entry = {"label": label, "method": as_method(method).name, "settings": vars(as_method(method))}
+            if entry not in self._methods:
+                self._methods.append(entry)
+        return with_area(runs) if runs["gap"].notna().all() else runs
+
+    def figure(self, figure: Figure, name: str) -> None:
+        """Show `figure`, and save it as PNG and PDF."""
+        for suffix in ("png", "pdf"):
+            files.write(self.path("figures", f"{name}.{suffix}"), render(figure, suffix, dpi=200))
+        show_png(render(figure), f"Figure: {name.replace('_', ' ')}")
+
+    def animation(self, gif: bytes, name: str) -> None:
+        files.write(self.path("figures", f"{name}.gif"), gif)
+
+    def keep(self, table: pd.DataFrame, name: str) -> None:
+        """Save `table` as CSV without showing it."""
+        table = _flat(table).drop(columns=["x", "curve", "error"] if "curve" in table else [])
+        files.write(self.path("data", f"{name}.csv"), tables.csv(table))
+
+    def table(self, table: pd.DataFrame, name: str, digits: int = 3) -> None:
+        """Show `table`, and save it as CSV."""
+        self.keep(table, name)
+        say(tables.markdown(_flat(table), digits))
+
+    def standings(self, runs: pd.DataFrame, name: str) -> None:
+        """Show each method's median gap, with the best and the ties marked. Save that table and its runs."""
+        table = standings(runs)
+        self.keep(runs, f"{name}_runs")
+        self.keep(table, name)
+        beaten = (table["standing"] == "worse").groupby(table["method"], sort=False)
+        counts = "; ".join(f"*{method}* in {int(each.sum())}" for method, each in beaten)
+        say(
+            f"{tables.markdown(tables.marked_standings(table))}\n\n"
+            f"Median gap of {runs['run'].nunique()} runs; *solved* is below {SOLVED:g}. Bold is the lowest, and ≈ "
+            f"marks a tie for first place. Beaten, out of {beaten.size().iloc[0]} cases: {counts}."
+        )
+
+    def keep_measurements(self, runs: pd.DataFrame, packages: tuple[str, ...]) -> Path:
+        """Save BBOB runs, a file a solver, with their record. Returns the folder."""
+        folder = self.out / "data" / "bbob"
+        for solver, own in runs.groupby("solver"):
+            files.write(folder / f"{solver.lower().replace(' ', '_')}.csv", tables.csv(own))
+        self._record(folder / "record.json", packages, solvers=runs["solver"].unique().tolist())
+        return folder
+
+    def scratch(self, name: str) -> Path:
+        """A path for a file that lasts only as long as this kernel."""
+        self._scratch.append(TemporaryDirectory())
+        return Path(self._scratch[-1].name) / name
+
+    def finish(self) -> None:
+        """Save the record of parameters, settings and versions, and print the versions."""
+        versions = self._record(self.path("data", "record.json"), methods=self._methods)
+        print(", ".join(f"{name} {number}" for name, number in versions.items()))
+
+    def _record(self, path: Path, packages: tuple[str, ...] = (), **more: Any) -> dict[str, str]:
+        versions = {"python": ".".join(platform.python_version_tuple()[:2])}
+        versions |= {name: version(name) for name in PACKAGES + packages}
+        record = {"parameters": self.parameters, **more, "versions": versions}
+        text = json.dumps(
+            record, indent=1, default=lambda each: getattr(each, "__name__", type(each).__name__)
+        )
+        files.write(path, text + "\n")
+        return versions
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index(drop=not any(table.index.names))

@@ -1,0 +1,148 @@
+"""Running notebooks through papermill, so that the same run gives the same bytes."""
+
+import logging
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from ipykernel.kernelspec import get_kernel_dict
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from ..algorithms.checks import unknown
+from . import files, parameters
+
+KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+
+
+class NotebookFailed(Exception):
+    pass
+
+
+class ThisPython(AsyncKernelManager):
+    """Starts the running interpreter, whatever kernels are registered."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        return KernelSpec(**get_kernel_dict())
+
+
+def select(names: list[str]) -> tuple[Path, list[Path]]:
+    """The workbook's folder, and the notebooks that `names` mean: paths, names or numbers. Default: all."""
+    paths = {name: Path(name).resolve() for name in names if Path(name).is_file()}
+    root = files.find_root(next(iter(paths.values())).parent if paths else Path.cwd())
+    if root is None:
+        raise ValueError("There is no workbook here. Go to its folder, or make one with `hbmo init DIR`.")
+    numbered = {path.stem: path for path in sorted((root / "notebooks").glob("*.ipynb"))}
+    for name in names:
+        stem = Path(name).name.removesuffix(".ipynb")
+        matches = [path for each, path in numbered.items() if stem.zfill(2) in (each, each[:2], each[3:])]
+        if name not in paths and not matches:
+            raise ValueError(unknown("notebook", name, numbered))
+        paths[name] = paths.get(name) or matches[0]
+    return root, [paths[name] for name in names] or [
+        path for name, path in numbered.items() if name[0].isdigit()
+    ]
+
+
+def run(
+    names: list[str], given: dict[str, Any], quick: bool, out: Path | None, jobs: int, fresh: bool
+) -> None:
+    root, paths = select(names)
+    defaults = [parameters.declared(nbformat.read(path, 4)) for path in paths]
+    if (asked := parameters.convert("out", given.pop("out", None), None)) and out is None:
+        out = Path(asked)
+    values = parameters.assign(given, defaults, quick)
+    is_own = all(path.parent == root / "notebooks" for path in paths)
+    publishable = is_own and not (quick or given)
+    if out is None:
+        out = root if publishable else root / files.SCRATCH / ("quick" if quick else "latest")
+    out = out.expanduser().resolve()
+    if out == root and not publishable:
+        raise ValueError(
+            "A quick or changed run must not overwrite the published results: choose another --out."
+        )
+
+    if fresh:
+        _forget_studies(out)
+    elif files.resume_store(out).exists():
+        print("Resuming: runs that are already finished are kept. (--fresh starts from nothing.)")
+    # Through the environment, so that no path of this machine ends up in a notebook.
+    os.environ.update(HBMO_ROOT=str(root), HBMO_OUT=str(out), HBMO_JOBS=str(jobs))
+    for path, each in zip(paths, values, strict=True):
+        start = time.monotonic()
+        print(f"{path.stem} ...", flush=True)
+        files.write(out / "notebooks" / path.name, nbformat.writes(execute(path, each)) + "\n")
+        print(f"{path.stem} done in {time.monotonic() - start:.0f} s", flush=True)
+    _forget_studies(out)
+    print(f"Figures, tables and notebooks are in {out}")
+
+
+def _forget_studies(out: Path) -> None:
+    for path in out.glob(".resume-*.sqlite*"):
+        path.unlink()
+
+
+def execute(path: Path, values: dict[str, Any]) -> nbformat.NotebookNode:
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    notebook = nbformat.read(path, 4)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+    try:
+        notebook = papermill.execute_notebook(
+            notebook,
+            None,
+            values,
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            stderr_file=sys.stderr,  # progress bars and warnings go to the terminal
+            kernel_manager_class=ThisPython,
+            extra_arguments=["--log-level=ERROR"],
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.ename == "KeyboardInterrupt":
+            raise KeyboardInterrupt from None
+        source = "\n".join(f"    {line}" for line in error.source.splitlines())
+        raise NotebookFailed(
+            f"{path.name} failed in cell In [{error.exec_count}]:\n{source}\n{error.ename}: {error.evalue}"
+        ) from None
+    except DeadKernelError:
+        raise NotebookFailed(f"{path.name} failed: its kernel died, perhaps for lack of memory.") from None
+    # papermill returns as if all were well when it is interrupted.
+    if any(cell.metadata["papermill"]["status"] != "completed" for cell in notebook.cells):
+        raise KeyboardInterrupt
+    return tidy(notebook)
+
+
+def tidy(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Drop what differs from run to run: timings, ids, paths, widget state and the error stream."""
+    notebook.metadata = nbformat.from_dict({"kernelspec": KERNEL, "language_info": {"name": "python"}})
+    for cell in notebook.cells:
+        cell.metadata = nbformat.from_dict(
+            {
+                name: value
+                for name, value in cell.metadata.items()
+                if value and name not in ("papermill", "execution")
+            }
+        )
+        if "injected-parameters" in cell.metadata.get("tags", ()):
+            cell.id = "injected-parameters"
+        if cell.cell_type == "code":
+            outputs, cell.outputs = cell.outputs, []
+            for output in outputs:
+                if (
+                    output.get("name") == "stdout"
+                    and cell.outputs
+                    and cell.outputs[-1].get("name") == "stdout"
+                ):
+                    cell.outputs[-1].text += output.text
+                elif output.get("name") != "stderr":
+                    cell.outputs.append(output)
+    return notebook

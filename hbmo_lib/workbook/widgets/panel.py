@@ -1,0 +1,119 @@
+"""Controls above one picture, which is replaced in place."""
+
+import base64
+import html
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import ipywidgets as w
+import matplotlib
+from IPython import get_ipython
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from ..book import say, show_png
+from ..plots.style import STYLE, render
+
+WHOLE_LABEL = {"description_width": "initial"}
+
+
+def has_reader() -> bool:
+    """Is someone in front of the notebook? Batch runners tell the kernel that nobody can answer a prompt."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+def wrapped(children: Sequence[w.Widget]) -> w.Box:
+    return w.Box(
+        list(children), layout={"flex_flow": "row wrap", "grid_gap": "2px 18px", "align_items": "center"}
+    )
+
+
+class View:
+    """Something to look at. Its widgets are made only for a reader, so a batch run stores no widget state."""
+
+    def still(self) -> bytes:
+        """The picture as it is before any control is moved."""
+        raise NotImplementedError
+
+    def _layout(self) -> w.Widget:
+        raise NotImplementedError
+
+    def build(self) -> w.Widget:
+        self.picture = w.Image(
+            format="png", layout={"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"}
+        )
+        self.picture.add_class("hbmo-picture")
+        self.message = w.HTML(layout={"min_height": "28px"})
+        return self._layout()
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Draw in the workbook's style; turn an error into one line, and keep the last picture."""
+        self.message.value = ""
+        try:
+            with matplotlib.rc_context(STYLE):
+                yield
+        except Exception as error:
+            text = str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+            line = html.escape(text.partition("\n")[0])
+            self.message.value = (
+                f'<b class="hbmo-problem" style="color: var(--jp-error-color1, red)">{line}</b>'
+            )
+
+    def _ipython_display_(self) -> None:
+        if has_reader():
+            bundle = self.build()._repr_mimebundle_()
+            # With the picture beside it, a notebook saved from JupyterLab still reads on GitHub.
+            display(bundle | {"image/png": base64.b64encode(self.picture.value).decode()}, raw=True)
+        else:
+            with matplotlib.rc_context(STYLE):
+                show_png(self.still(), "A still picture of the widget")
+            say("*A still picture. Run this notebook in JupyterLab to get the controls.*")
+
+
+class Slider(NamedTuple):
+    value: float
+    low: float
+    high: float
+    step: float = 1
+
+    def widget(self, label: str) -> w.Widget:
+        kind = w.IntSlider if isinstance(self.step, int) else w.FloatSlider
+        limits = {"min": self.low, "max": self.high, "step": self.step}
+        return kind(
+            value=self.value, **limits, description=label, style=WHOLE_LABEL, layout={"width": "320px"}
+        )
+
+
+class Choice(NamedTuple):
+    value: Any
+    options: Sequence[Any]
+
+    def widget(self, label: str) -> w.Widget:
+        look = {"style": WHOLE_LABEL, "layout": {"width": "auto"}}
+        return w.Dropdown(value=self.value, options=list(self.options), description=label, **look)
+
+
+class Panel(View):
+    """Calls `draw` with the values of the controls whenever one changes."""
+
+    def __init__(self, draw: Callable[..., Figure], **controls: Slider | Choice) -> None:
+        self.draw, self.specs = draw, controls
+
+    def still(self) -> bytes:
+        return render(self.draw(**{name: spec.value for name, spec in self.specs.items()}))
+
+    def _layout(self) -> w.Widget:
+        self.controls = {name: spec.widget(name.replace("_", " ")) for name, spec in self.specs.items()}
+        for control in self.controls.values():
+            control.observe(self._redraw, "value")
+        self._redraw()
+        return w.VBox([wrapped(list(self.controls.values())), self.message, self.picture])
+
+    def _redraw(self, _change: Any = None) -> None:
+        with self.guarded():
+            self.picture.value = render(
+                self.draw(**{name: each.value for name, each in self.controls.items()})
+            )

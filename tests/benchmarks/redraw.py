@@ -1,0 +1,48 @@
+"""Seconds from a changed control to the new picture, in the kernel. Run by `make benchmark`."""
+
+import statistics
+import time
+
+import ipywidgets as w
+
+from hbmo_lib import benchmark, run_study
+from hbmo_lib.problems.functions import FUNCTIONS
+from hbmo_lib.workbook import widgets
+
+
+def seconds(control, count=3):
+    """The median over a few new values, after which the control is put back."""
+    start, times = control.value, []
+    if isinstance(control, w.Dropdown):
+        values = [each for each in control.options if each != start][:count]
+    else:
+        step = -control.step if start == getattr(control, "max", None) else control.step
+        values = [start + step * n for n in range(1, count + 1)]
+    for value in values:
+        began = time.perf_counter()
+        control.value = value
+        times.append(time.perf_counter() - began)
+    control.value = start
+    return statistics.median(times)
+
+
+if __name__ == "__main__":
+    problems = [benchmark(name, dim) for name in FUNCTIONS for dim in (2, 10)]
+    runs = run_study(["hbmo", "ga", "hbmo-plus"], problems, 30, 100, curve_points=40, progress=False)
+    panels = {
+        name: getattr(widgets, name)()
+        for name in widgets.__all__
+        if name not in ("Playground", "explore_results")
+    }
+    print("\nSeconds a redraw, for the slowest control")
+    for name, panel in (panels | {"explore_results": widgets.explore_results({"runs": runs})}).items():
+        panel.build()
+        print(f"  {name:28} {max(map(seconds, panel.controls.values())):.2f}")
+    playground = widgets.Playground()
+    playground.build()
+    controls = {
+        "new function": playground.controls["function"],
+        "new setting": playground.forms["hbmo"].controls["queens"],
+    }
+    for name, control in (controls | {"scrubbing": playground.time}).items():
+        print(f"  playground, {name:16} {seconds(control):.2f}")

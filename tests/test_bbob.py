@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+from hbmo_lib import HBMOPlus, minimize, run_study
+from hbmo_lib.study import bbob
+from hbmo_lib.study.peers import PEERS
+
+
+@pytest.fixture
+def ioh():
+    return pytest.importorskip("ioh", reason="the bbob extra is not installed")
+
+
+def test_scores_by_hand():
+    # Of 40 budgets from 2 to 2,000, the last 14 are 200 or more.
+    runs = pd.DataFrame({"function": [3, 24], "dim": 2, "budget": 2000, "hits": ["1 200 2000", np.nan]})
+    table = bbob.scored(runs)
+    assert table["final"].tolist() == [3 / 51, 0] and table["area"][0] == pytest.approx(
+        (40 + 14 + 1) / 40 / 51
+    )
+
+
+def test_every_solver_is_held_to_the_budget_and_restarted(ioh):
+    calls = []
+
+    def lazy(fun, low, high, budget, seed):
+        calls.append(fun(low + (high - low) * np.random.default_rng(seed).random(2)))
+
+    suites = {"tiny": bbob.Suite("BBOB", (1,), (101,), (2,))}
+    runs = bbob.measure({"lazy": lazy, "plus": HBMOPlus(), **PEERS}, suites, evals_per_dim=200, n_jobs=1)
+    assert len(calls) == 400 and runs["gap"][0] == pytest.approx(
+        min(calls) - ioh.get_problem(1, 101, 2).optimum.y
+    )
+    for run in runs.itertuples():
+        hits = list(map(int, run.hits.split()))
+        assert len(hits) == (run.gap <= bbob.TARGETS).sum() > 10 and hits[-1] <= 400
+
+
+def test_any_ioh_problem_can_be_handed_over(ioh, method):
+    sphere = ioh.get_problem(1, 1, 3)
+    result = minimize(sphere, method=method, seed=1)
+    assert result.fun == sphere.state.current_best.y == pytest.approx(sphere.optimum.y, abs=1e-4)
+    assert sphere.state.evaluations == result.nfev
+    assert minimize(ioh.get_problem("OneMax", 1, 12, ioh.ProblemClass.PBO), method=method, seed=1).fun == 12
+    assert run_study([method], [sphere], runs=1)["gap"][0] < 1e-4
+
+
+def test_todays_code_scores_what_is_stored(ioh):
+    stored = bbob.scored(bbob.load(ROOT / "data/bbob")).query("suite == 'BBOB' and solver == 'hbmo-plus'")
+    today = bbob.scored(bbob.measure({"hbmo-plus": HBMOPlus()}, {"BBOB": bbob.SUITES["BBOB"]}, seed=1))
+    # Another processor rounds differently, and so takes other paths.
+    assert today["final"].mean() == pytest.approx(stored["final"].mean(), abs=0.04)
+    assert today["area"].mean() == pytest.approx(stored["area"].mean(), abs=0.02)

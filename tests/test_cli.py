@@ -1,0 +1,181 @@
+"""`hbmo init` and `hbmo run`, mostly on a workbook of one small notebook."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+from conftest import ROOT, contents, hbmo
+from nbformat.v4 import new_code_cell, new_notebook
+
+from hbmo_lib.workbook import files, parameters
+from hbmo_lib.workbook.runner import KERNEL
+
+PARAMETERS = (
+    "seed = 1\nruns = 30\nrate = 0.5\ndims = [3]\nname = 'a'\nscheduler = None\nfail = False\nout = None"
+)
+BODY = """
+import pandas as pd
+from hbmo_lib.workbook.book import Workbook
+book = Workbook("00_overview", out, seed=seed, runs=runs, max_evals=50)
+print(repr((runs, rate, dims, name, scheduler)))
+"""
+
+
+def make_workbook(root, *more):
+    cells = [new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}), *map(new_code_cell, (BODY, *more))]
+    (root / "notebooks").mkdir(parents=True)
+    nbformat.write(
+        new_notebook(cells=cells, metadata={"kernelspec": KERNEL}), root / "notebooks/00_overview.ipynb"
+    )
+    return root
+
+
+@pytest.fixture
+def root(tmp_path):
+    cells = ("assert not fail, 'as asked'", "book.keep(pd.DataFrame({'seed': [seed]}), 'table')")
+    return make_workbook(tmp_path / "mes abeilles {é}", *cells)
+
+
+def printed(folder):
+    cells = nbformat.read(folder / "notebooks/00_overview.ipynb", 4).cells
+    return "".join(output.text for cell in cells for output in cell.outputs).strip()
+
+
+def test_init_copies_the_workbook_and_never_overwrites(tmp_path):
+    target = tmp_path / "my workbook"
+    hbmo("init", target, cwd=tmp_path, check=True)
+    assert contents(target / "notebooks").keys() == {
+        path.name for path in (ROOT / "notebooks").glob("*.ipynb")
+    }
+    (target / "notebooks/00_overview.ipynb").write_text("mine")
+    (target / "data/wilson_flood.csv").unlink()
+    assert "Copied 1 files" in hbmo("init", target, cwd=tmp_path, check=True).stdout
+    assert (target / "notebooks/00_overview.ipynb").read_text() == "mine"
+
+
+def test_a_plain_run_publishes_the_same_files_from_any_folder(root, tmp_path):
+    hbmo("run", cwd=root, check=True)
+    first = contents(root)
+    assert first.keys() == {"notebooks/00_overview.ipynb", "data/00_table.csv"}
+    (root / "data/00_table.csv").unlink()
+    hbmo("run", root / "notebooks/00_overview.ipynb", cwd=tmp_path, check=True)
+    hbmo("run", "0", cwd=root / "data", check=True)
+    assert contents(root) == first
+
+
+def test_quick_and_changed_runs_leave_the_published_results_alone(root):
+    hbmo("run", cwd=root, check=True)
+    published = contents(root)
+    hbmo("run", "--quick", cwd=root, check=True)
+    hbmo("run", "-p", "seed", "7", cwd=root, check=True)
+    assert "must not overwrite" in hbmo("run", "--quick", "--out", ".", cwd=root).stderr
+    assert {name: data for name, data in contents(root).items() if not name.startswith("runs/")} == published
+    assert (root / "runs/latest/data/00_table.csv").read_text() == "seed\n7\n"
+    assert printed(root / "runs/quick").startswith("(5,")
+
+
+def test_parameters_arrive_typed_and_text_stays_text(root):
+    (root / "p.yaml").write_text("runs: 1e1\nrate: 9\n")
+    text = "'\"; raise SystemExit # {x} \\n"
+    given = ["-p", "rate", "1e-2", "-p", "dims", "[2, 10]", "-p", "scheduler", "none", "-p", "name", text]
+    hbmo("run", "overview", "-f", "p.yaml", *given, "--out", "there", cwd=root, check=True)
+    assert printed(root / "there") == repr((10, 0.01, [2, 10], text, None))
+
+
+@pytest.mark.parametrize(
+    "given, words",
+    [
+        (["-p", "sed", "2"], "Did you mean 'seed'"),
+        (["-p", "runs", "many"], "runs must be a whole number"),
+        (["-p", "dims", "[2, x]"], "dims[1] must be a whole number"),
+        (["overveiw"], "Did you mean '00_overview'"),
+        (["-f", "absent.yaml"], "absent.yaml"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_runs(root, given, words):
+    before = contents(root)
+    done = hbmo("run", *given, cwd=root)
+    assert done.returncode == 2 and words in done.stderr and "Traceback" not in done.stderr
+    assert contents(root) == before
+
+
+@pytest.mark.parametrize(
+    "text, default, value",
+    [
+        ("2020", "hour", "2020"),
+        ("1e3", 5, 1000),
+        ("3", 0.5, 3.0),
+        ("true", False, True),
+        ("{a: 1e-2}", {}, {"a": 0.01}),
+        ("None", None, None),
+    ],
+)
+def test_conversions(text, default, value):
+    assert repr(parameters.convert("p", parameters.Typed(text), default)) == repr(value)
+
+
+def test_the_running_interpreter_is_used_whatever_kernel_is_registered(root, tmp_path):
+    spec = {"argv": ["no-such-python", "{connection_file}"], "display_name": "other", "language": "python"}
+    files.write(tmp_path / "jupyter/kernels/python3/kernel.json", json.dumps(spec))
+    hbmo("run", cwd=root, env=os.environ | {"JUPYTER_PATH": str(tmp_path / "jupyter")}, check=True)
+    assert printed(root).startswith("(30,")
+
+
+def test_a_failing_cell_is_named_and_earlier_results_stay_whole(root):
+    hbmo("run", "--out", "there", cwd=root, check=True)
+    before = contents(root)
+    done = hbmo("run", "-p", "fail", "true", "-p", "seed", "2", "--out", "there", cwd=root)
+    assert (
+        done.returncode == 1
+        and "00_overview.ipynb failed in cell In [4]" in done.stderr
+        and "as asked" in done.stderr
+    )
+    assert contents(root) == before
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def half(path, data):
+        path.write_text("ha")
+        raise OSError("disk full")
+
+    files.write(tmp_path / "table.csv", "old")
+    monkeypatch.setattr(Path, "write_bytes", half)
+    with pytest.raises(OSError):
+        files.write(tmp_path / "table.csv", "new")
+    assert contents(tmp_path) == {"table.csv": b"old"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.parametrize("again, calls", [([], 1000), (["--fresh"], 1500)])
+def test_an_interrupted_study_resumes(tmp_path, again, calls):
+    study = """
+import os, time
+from hbmo_lib import Problem
+def mine(x):
+    with open("calls", "a") as file:
+        file.write(".")
+    if os.path.exists("stall") and os.path.getsize("calls") > 500:
+        time.sleep(60)
+    return x[0]
+table = book.study({"ga": "ga"}, [Problem(mine, [(0, 1)])])
+"""
+    root = make_workbook(tmp_path, study)
+    (root / "stall").touch()
+    (counter := root / "calls").touch()
+    process = subprocess.Popen(
+        [Path(sys.executable).with_name("hbmo"), "run", "--jobs", "1"], cwd=root, stderr=subprocess.PIPE
+    )
+    while counter.stat().st_size <= 500 and process.poll() is None:
+        time.sleep(0.1)
+    process.send_signal(signal.SIGINT)
+    assert b"interrupted" in process.communicate(timeout=50)[1] and process.returncode == 130
+    (root / "stall").unlink()
+    counter.write_text("")
+    hbmo("run", "--jobs", "1", *again, cwd=root, check=True)
+    assert counter.stat().st_size == calls and not list(root.glob(".resume-*"))

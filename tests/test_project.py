@@ -1,0 +1,83 @@
+"""The project's shape: layers, public names, environments and docs."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.util import resolve_name
+
+import pandas as pd
+import pytest
+import yaml
+from conftest import ROOT
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import hbmo_lib
+
+LAYERS = ["algorithms", "driver", "problems", "study", "workbook"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_downward(layer):
+    for path in (ROOT / "hbmo_lib" / layer).rglob("*.py"):
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                target = resolve_name("." * node.level + (node.module or ""), package).split(".")
+                if target[0] == "hbmo_lib" and target[1:]:
+                    assert target[1] in LAYERS[: LAYERS.index(layer) + 1], path
+
+
+def test_a_plain_minimize_loads_only_numpy():
+    script = "import sys, hbmo_lib; hbmo_lib.minimize(sum, [(0, 1)] * 2); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "numpy" in loaded and not {"matplotlib", "pandas", "scipy", "joblib"} & set(loaded)
+
+
+def test_public_names():
+    names = "GA HBMO HBMOPlus Optimizer Problem benchmark fit minimize read_journal read_table run_study"
+    assert hbmo_lib.__all__ == names.split() and all(
+        callable(getattr(hbmo_lib, name)) for name in names.split()
+    )
+    assert hbmo_lib.__version__ == PROJECT["version"]
+
+
+def test_the_pins_and_the_conda_environment_follow_pyproject():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = {
+        canonicalize_name(line.split("==")[0]): line.split("==")[1]
+        for line in lines
+        if not line.startswith("#")
+    }
+    for text in PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), []):
+        assert pins[canonicalize_name(Requirement(text).name)] in Requirement(text).specifier
+    python, _, through_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert python == PROJECT["requires-python"].replace(">=", "python=")
+    assert through_pip == {"pip": ["--constraint constraints.txt", "--editable ."]}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/wilson_flood.csv").write_bytes((ROOT / "data/wilson_flood.csv").read_bytes())
+    code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.S | re.M))
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readme_states_the_published_results():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    for row in pd.read_csv(ROOT / "data/08_verdicts.csv").itertuples():
+        assert f"| {row.claim} | **{row.verdict}** | {row.evidence} |" in readme
+    for row in pd.read_csv(ROOT / "data/11_scores.csv").itertuples():
+        assert re.search(rf"{row.solver}\W+{row.final:.2f} \| {row.area:.2f} \|", readme), row.solver
+    assert (ROOT / "figures/10_colony.gif").stat().st_size < 1_000_000
