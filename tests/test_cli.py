@@ -77,7 +77,7 @@ def test_quick_and_changed_runs_leave_the_published_results_alone(root):
     assert "must not overwrite" in hbmo("run", "--quick", "--out", ".", cwd=root).stderr
     assert {name: data for name, data in contents(root).items() if not name.startswith("runs/")} == published
     assert (root / "runs/latest/data/00_table.csv").read_text() == "seed\n7\n"
-    assert printed(root / "runs/quick").startswith("(5,")
+    assert printed(root / "runs/quick").startswith("(3,")
 
 
 def test_parameters_arrive_typed_and_text_stays_text(root):

@@ -118,7 +118,7 @@ def measure(
         delayed(_run)(solvers[label], suites[name].family, case, seed, evals_per_dim)
         for name, label, case in jobs
     )
-    bar = tqdm(finished, total=len(jobs), unit="run", delay=1, leave=False)
+    bar = tqdm(finished, total=len(jobs), unit="run", delay=1, mininterval=1, leave=False)
     rows = [(*job[:2], *row) for job, row in zip(jobs, bar, strict=True)]
     return pd.DataFrame(
         rows, columns=["suite", "solver", "function", "instance", "dim", "budget", "gap", "hits"]

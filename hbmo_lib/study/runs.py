@@ -86,7 +86,13 @@ def run_study(
         total = len(plans) * runs
         bar = stack.enter_context(
             tqdm(
-                total=total, initial=total - len(jobs), unit="run", delay=1, disable=not progress, leave=False
+                total=total,
+                initial=total - len(jobs),
+                unit="run",
+                delay=1,
+                mininterval=1,
+                disable=not progress,
+                leave=False,
             )
         )
         finished = on_cores(plans, jobs, n_jobs) if scheduler is None else on_dask(plans, jobs, scheduler)

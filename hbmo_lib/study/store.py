@@ -5,7 +5,7 @@ import math
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .. import __version__
@@ -48,6 +48,11 @@ class Store:
                 raise ValueError(
                     f"{self.path} has format version {version}: upgrade hbmo-workbook to read it."
                 )
+        # A write-ahead log makes a commit some twenty times cheaper. The switch fails if another process
+        # holds the file just then, and the store works without it.
+        with suppress(sqlite3.OperationalError):
+            if self._db.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal":
+                self._db.execute("PRAGMA synchronous = NORMAL")
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

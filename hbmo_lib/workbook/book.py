@@ -84,9 +84,10 @@ class Workbook:
 
     def figure(self, figure: Figure, name: str) -> None:
         """Show `figure`, and save it as PNG and PDF."""
+        show_png(render(figure), f"Figure: {name.replace('_', ' ')}")
+        figure.set_layout_engine(None)  # laying out is slow, and once is enough
         for suffix in ("png", "pdf"):
             files.write(self.path("figures", f"{name}.{suffix}"), render(figure, suffix, dpi=200))
-        show_png(render(figure), f"Figure: {name.replace('_', ' ')}")
 
     def animation(self, gif: bytes, name: str) -> None:
         files.write(self.path("figures", f"{name}.gif"), gif)
@@ -123,12 +124,14 @@ class Workbook:
         return folder
 
     def scratch(self, name: str) -> Path:
-        """A path for a file that lasts only as long as this kernel."""
+        """A path for a file that lasts only until `finish`."""
         self._scratch.append(TemporaryDirectory())
         return Path(self._scratch[-1].name) / name
 
     def finish(self) -> None:
-        """Save the record of parameters, settings and versions, and print the versions."""
+        """Save the record of parameters, settings and versions, print the versions, and tidy up."""
+        for folder in self._scratch:
+            folder.cleanup()
         versions = self._record(self.path("data", "record.json"), methods=self._methods)
         print(", ".join(f"{name} {number}" for name, number in versions.items()))
 

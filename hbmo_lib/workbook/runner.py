@@ -13,6 +13,7 @@ from ipykernel.kernelspec import get_kernel_dict
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from traitlets import Float
 
 from ..algorithms.checks import unknown
 from . import files, parameters
@@ -26,6 +27,10 @@ class NotebookFailed(Exception):
 
 class ThisPython(AsyncKernelManager):
     """Starts the running interpreter, whatever kernels are registered."""
+
+    shutdown_wait_time = Float(
+        0.4
+    )  # a kernel would wait seconds for joblib's helpers, which end only after it
 
     @property
     def kernel_spec(self) -> KernelSpec:
