@@ -140,9 +140,9 @@ def test_a_control_replaces_the_one_picture(run_notebook, name):
     page, widget = run_notebook(name, theme="dark" if int(name[:2]) % 2 else "light")
     before = widget.locator(".hbmo-picture").screenshot()
     if widget.locator(".noUi-handle").count():
-        changes_picture(
-            widget, lambda: widget.locator(".noUi-handle").first.drag_to(widget.locator(".noUi-base").first)
-        )
+        handle, track = widget.locator(".noUi-handle").first, widget.locator(".noUi-base").first
+        place = {"x": 0.8 * track.bounding_box()["width"], "y": 2}
+        changes_picture(widget, lambda: handle.drag_to(track, target_position=place))
     else:
         changes_picture(widget, lambda: widget.locator("select").first.select_option(label="levy"))
     check_and_photograph(page, widget, name[:2])

@@ -169,7 +169,10 @@ table = book.study({"ga": "ga"}, [Problem(mine, [(0, 1)])])
     (root / "stall").touch()
     (counter := root / "calls").touch()
     process = subprocess.Popen(
-        [Path(sys.executable).with_name("hbmo"), "run", "--jobs", "1"], cwd=root, stderr=subprocess.PIPE
+        [Path(sys.executable).with_name("hbmo"), "run", "--jobs", "1"],
+        cwd=root,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
     )
     while counter.stat().st_size <= 500 and process.poll() is None:
         time.sleep(0.1)

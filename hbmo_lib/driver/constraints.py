@@ -26,24 +26,31 @@ class Constraints:
             constraints = () if constraints is None else [constraints]
         self.limits = [_parse(number, each, dim) for number, each in enumerate(constraints)]
         self.equality_tol = equality_tol
+        self._sides: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
 
     def excess(self, point: Array) -> Array:
         """By how much `point` passes each finite limit."""
         parts = []
-        for number, (fun, low, high, _) in enumerate(self.limits):
-            returned = fun(point.copy())
-            values = np.ravel(returned)
-            if values.dtype.kind not in "fiub" or len(low) not in (1, len(values)):
+        for number, limit in enumerate(self.limits):
+            returned = limit.fun(point.copy())
+            values = np.asarray(returned).ravel()
+            if values.dtype.kind not in "fiub" or len(limit.low) not in (1, len(values)):
                 raise ValueError(
-                    f"Constraint {number} must return numbers that match its {len(low)} limit(s), "
+                    f"Constraint {number} must return numbers that match its {len(limit.low)} limit(s), "
                     f"but returned {returned!r}."
                 )
-            if len(low) != len(values):
-                low, high = low.repeat(len(values)), high.repeat(len(values))
-            slack = self.equality_tol * (low == high)
-            with np.errstate(all="ignore"):
-                parts += [(low - values - slack)[low > -np.inf], (values - high - slack)[high < np.inf]]
+            if (key := (number, len(values))) not in self._sides:
+                self._sides[key] = self._one_sided(limit, len(values))
+            index, signs, ends = self._sides[key]
+            parts.append(signs * values[index] - ends)
         return np.fmax(np.fmin(np.concatenate(parts), WORST_EXCESS), -WORST_EXCESS)
+
+    def _one_sided(self, limit: Limit, count: int) -> tuple[Array, Array, Array]:
+        """The limit as rows of sign * value[index] <= end."""
+        low, high = np.broadcast_to(limit.low, count), np.broadcast_to(limit.high, count)
+        ends = np.concatenate((-low, high)) + np.tile(self.equality_tol * (low == high), 2)
+        (finite,) = (ends < np.inf).nonzero()
+        return finite % max(count, 1), np.where(finite < count, -1.0, 1.0), ends[finite]
 
 
 def violation(excess: Array) -> Array:

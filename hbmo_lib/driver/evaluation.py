@@ -34,7 +34,10 @@ class Objective:
     has_residuals: bool
 
     def _outcome(self, first: int, values: Any) -> Outcome:
-        rows, values = range(first, first + len(values)), np.asarray(values)
+        rows, values = (
+            range(first, first + len(values)),
+            np.ascontiguousarray(values),
+        )  # layout sways rounding
         return (
             Outcome(rows, values[:, 0], None, values[:, 1:]) if self.has_residuals else Outcome(rows, values)
         )

@@ -6,7 +6,7 @@ import inspect
 import sys
 import sysconfig
 from collections.abc import Iterator
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,12 @@ def fingerprint(value: Any) -> str:
     What is installed counts by its name, so that one function does not pull in all of NumPy.
     """
     digest = hashlib.sha256()
-    for part in _parts(value, []):
+    for part in _parts(value, {}):
         digest.update(b"%d:%b" % (len(part), part))
     return digest.hexdigest()[:20]
 
 
-def _parts(value: Any, parents: list[int]) -> Iterator[bytes]:
+def _parts(value: Any, seen: dict[int, tuple[int, Any]]) -> Iterator[bytes]:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, PLAIN):
@@ -34,12 +34,16 @@ def _parts(value: Any, parents: list[int]) -> Iterator[bytes]:
     elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
         yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
     elif isinstance(value, set | frozenset):
-        yield from sorted(b"".join(_parts(each, parents)) for each in value)
-    elif id(value) not in parents:
+        yield from sorted(b"".join(_parts(each, dict(seen))) for each in value)
+    elif id(value) in seen:
+        yield b"@%d" % seen[id(value)][0]
+    else:
+        if not isinstance(value, tuple):  # whether equal tuples are one object is an accident
+            seen[id(value)] = len(seen), value  # holding it keeps its id from being reused
         contents = _contents(value)
         yield f"{type(value).__name__}{len(contents)}".encode()
         for each in contents:
-            yield from _parts(each, [*parents, id(value)])
+            yield from _parts(each, seen)
 
 
 def _contents(value: Any) -> list[Any]:
@@ -54,12 +58,12 @@ def _contents(value: Any) -> list[Any]:
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, FunctionType):
-        closure = inspect.getclosurevars(value).nonlocals
+        closure = [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
         if _is_installed(value):
             return [value.__module__, value.__qualname__, closure]
         names = sorted(_names(value.__code__))
         used = [value.__globals__[name] for name in names if name in value.__globals__]
-        modules = [each for each in (*used, *closure.values()) if isinstance(each, ModuleType)]
+        modules = [each for each in (*used, *closure) if isinstance(each, ModuleType)]
         used += [vars(module).get(name) for module in modules if not _is_installed(module) for name in names]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
     if isinstance(value, type) and not _is_installed(value):
@@ -75,7 +79,7 @@ def _contents(value: Any) -> list[Any]:
         return [list(getattr(value, "columns", ())), data.tolist() if data.dtype.kind == "O" else data]
     try:
         return [type(value), *_state(value)]
-    except TypeError:  # a lock, a connection: nothing to compare
+    except Exception:  # a lock, a connection: nothing to compare
         return [type(value)]
 
 

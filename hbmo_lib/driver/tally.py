@@ -35,14 +35,20 @@ class Tally:
             costs = feasible_first(costs, violations)
         if not self.nfev:
             self.x = points[0].copy()
-        best = None
+        improvements: list[float] = []
+        best, lowest = None, self.cost
         for row, cost in enumerate(costs.tolist()):
-            if cost < self.cost:
-                best, self.cost, self.fun = row, cost, float(values[row])
-                self.violation = 0.0 if violations is None else float(violations[row])
-                self._improvements.extend((self.nfev + row + 1, self.fun, self.violation))
-        if best is not None:
-            self.x = points[best].copy()
+            if cost < lowest:
+                best, lowest = row, cost
+                improvements += (
+                    self.nfev + row + 1,
+                    float(values[row]),
+                    0.0 if violations is None else float(violations[row]),
+                )
+        if best is not None:  # in one statement, so that Ctrl-C cannot part the point from its value
+            fun, excess_sum = improvements[-2:]
+            self.x, self.cost, self.fun, self.violation = points[best].copy(), lowest, fun, excess_sum
+            self._improvements.extend(improvements)
         self.nfev += len(costs)
         self.nfail += failed
         return costs

@@ -38,7 +38,7 @@ class Suite(NamedTuple):
     dims: Iterable[int]
 
 
-# hbmo-plus was tuned on BBOB instances from 101 up, in 2, 5 and 10 dimensions: on none of these.
+# hbmo-plus was tuned on BBOB instances from 101 up, in 2, 5, 10 and 20 dimensions: on none of these.
 SUITES = {
     "BBOB": Suite("BBOB", range(1, 25), (1, 2, 3), (2, 5, 10)),
     "BBOB 3-D, 7-D": Suite("BBOB", range(1, 25), (4, 5, 6), (3, 7)),

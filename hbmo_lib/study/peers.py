@@ -17,12 +17,15 @@ Solver = Callable[[Callable[[Array], float], Array, Array, int, int], Any]
 
 
 def pycma(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
-    """CMA-ES with IPOP restarts, from random points, with a first step of 0.2 of the range."""
+    """CMA-ES with IPOP restarts, from random points in the middle 80% of the box, with a step of 0.2 of it."""
     import cma
 
     rng = np.random.default_rng(seed)
     options = {"bounds": [low.tolist(), high.tolist()], "seed": seed, "verbose": -9, "maxfevals": budget}
-    cma.fmin2(fun, lambda: rng.uniform(low, high), 0.2 * float((high - low).mean()), options, restarts=9)
+    width = high - low
+    cma.fmin2(
+        fun, lambda: low + width * rng.uniform(0.1, 0.9, len(low)), 0.2 * width.mean(), options, restarts=9
+    )
 
 
 def differential_evolution(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
@@ -48,9 +51,8 @@ def minion(algorithm: str, fun: Any, low: Array, high: Array, budget: int, seed:
     def evaluate(points: Any) -> list[float]:
         return [fun(np.array(point)) for point in points]
 
-    start = np.random.default_rng(seed).uniform(low, high, (1, len(low))).tolist()
     bounds = list(zip(low.tolist(), high.tolist(), strict=True))
-    minionpy.Minimizer(evaluate, bounds, x0=start, algo=algorithm, maxevals=budget, seed=seed).optimize()
+    minionpy.Minimizer(evaluate, bounds, algo=algorithm, maxevals=budget, seed=seed).optimize()
 
 
 PEERS: dict[str, Solver] = {

@@ -95,7 +95,11 @@ def run_study(
                 leave=False,
             )
         )
-        finished = on_cores(plans, jobs, n_jobs) if scheduler is None else on_dask(plans, jobs, scheduler)
+        finished = (
+            on_cores(plans, jobs, n_jobs)
+            if scheduler is None or not jobs
+            else on_dask(plans, jobs, scheduler)
+        )
         for (p, run, each), row in stack.enter_context(closing(finished)):
             if kept:
                 kept.save(keys[p], plans[p], run, each, row)

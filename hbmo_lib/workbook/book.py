@@ -109,10 +109,12 @@ class Workbook:
         self.keep(table, name)
         beaten = (table["standing"] == "worse").groupby(table["method"], sort=False)
         counts = "; ".join(f"*{method}* in {int(each.sum())}" for method, each in beaten)
+        unsteady = ((table["median"] <= SOLVED) & (table["standing"] == "worse")).any()
+        note = " A *solved* that is not bold had more runs that missed." if unsteady else ""
         say(
             f"{tables.markdown(tables.marked_standings(table))}\n\n"
             f"Median gap of {runs['run'].nunique()} runs; *solved* is below {SOLVED:g}. Bold is the lowest, and ≈ "
-            f"marks a tie for first place. Beaten, out of {beaten.size().iloc[0]} cases: {counts}."
+            f"marks a tie for first place.{note} Beaten, out of {beaten.size().iloc[0]} cases: {counts}."
         )
 
     def keep_measurements(self, runs: pd.DataFrame, packages: tuple[str, ...]) -> Path:

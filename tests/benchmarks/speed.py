@@ -21,24 +21,21 @@ class Spent(Exception):
     pass
 
 
-def microseconds(solve):
-    """Per evaluation of Rastrigin, the median of three runs. `solve(fun, seed)` gets rows or one point."""
-    times = []
-    for seed in (1, 2, 3):
-        count = 0
+def microseconds(solve, seed):
+    """Per evaluation of Rastrigin. `solve(fun, seed)` may pass `fun` rows or one point."""
+    count = 0
 
-        def rastrigin(x):
-            nonlocal count
-            if count >= EVALS:
-                raise Spent
-            count += x.size // DIM
-            return 10 * DIM + (x * x - 10 * np.cos(2 * np.pi * x)).sum(axis=-1)
+    def rastrigin(x):
+        nonlocal count
+        if count >= EVALS:
+            raise Spent
+        count += x.size // DIM
+        return 10 * DIM + (x * x - 10 * np.cos(2 * np.pi * x)).sum(axis=-1)
 
-        start = time.perf_counter()
-        with suppress(Spent):
-            solve(rastrigin, seed)
-        times.append((time.perf_counter() - start) / count * 1e6)
-    return statistics.median(times)
+    start = time.perf_counter()
+    with suppress(Spent):
+        solve(rastrigin, seed)
+    return (time.perf_counter() - start) / count * 1e6
 
 
 def overhead(vectorized):
@@ -49,17 +46,23 @@ def overhead(vectorized):
             objective, BOUNDS, maxiter=EVALS // 150 - 1, tol=0, polish=False, rng=seed, **style
         )
 
-    peers = {"SciPy DE": microseconds(scipy)}
+    def ours(method):
+        return lambda fun, seed: minimize(
+            fun, BOUNDS, method, max_evals=EVALS, seed=seed, vectorized=vectorized
+        )
+
+    peers = {"SciPy DE": scipy}
     if not vectorized:
-        with suppress(ImportError):
-            peers["pycma"] = microseconds(lambda fun, seed: pycma(fun, *np.array(BOUNDS).T, EVALS, seed))
+        peers["pycma"] = lambda fun, seed: pycma(fun, *np.array(BOUNDS).T, EVALS, seed)
+    solvers = peers | {method: ours(method) for method in METHODS}
+    # Taking turns, so that a busy moment of the machine hits all solvers alike.
+    rounds = [{name: microseconds(solve, seed) for name, solve in solvers.items()} for seed in range(1, 8)]
+    costs = {name: statistics.median(each[name] for each in rounds) for name in solvers}
     print(f"\nMicroseconds an evaluation, {'a batch' if vectorized else 'one point'} at a time")
-    for name, cost in peers.items():
-        print(f"  {name:10} {cost:5.1f}")
-    for method in METHODS:
-        options = {"method": method, "max_evals": EVALS, "vectorized": vectorized}
-        cost = microseconds(lambda fun, seed, options=options: minimize(fun, BOUNDS, seed=seed, **options))
-        print(f"  {method:10} {cost:5.1f}   " + ", ".join(f"{cost / t:.2f} of {n}" for n, t in peers.items()))
+    for name, cost in costs.items():
+        print(
+            f"  {name:10} {cost:5.1f}   " + ", ".join(f"{cost / costs[peer]:.2f} of {peer}" for peer in peers)
+        )
 
 
 def growth():

@@ -9,6 +9,7 @@ from ..task import Search
 from .hive import Hive
 
 PROBE = 3e-9  # finite-difference step, as a share of a variable's scale
+VALLEY_UP_TO = 100  # variables; finding the valley takes cubic time
 MOST_PROBES = 200  # in one batch, which keeps memory small in high dimensions
 
 
@@ -33,6 +34,23 @@ def slopes(hive: Hive, x: Array, f: float, scale: Array, central: bool) -> Searc
     result = np.zeros(len(x))
     result[axes] = np.where(runs != 0, rises * (PROBE * scale[axes] / runs), 0)
     return result
+
+
+def valley_slopes(
+    hive: Hive, x: Array, f: float, scale: Array, central: bool, inverse: Array | None
+) -> Search[Array]:
+    """`slopes`, but probed along and across the valley, so that its steep walls do not blur its gentle floor."""
+    if inverse is not None and len(x) <= VALLEY_UP_TO and scale.all() and math.isfinite(inverse.sum()):
+        axes = np.linalg.eigh(inverse)[1]
+        moves = PROBE * scale * axes.T
+        probes = x + (np.concatenate((moves, -moves)) if central else moves)
+        # Rounding would bend the probes if the box were tiny beside its distance from zero.
+        if (hive.task.clip(probes) == probes).all() and (np.abs(x) < 100 * scale).all():
+            values = yield from hive.evaluate(probes)
+            rises = (values[: len(x)] - values[len(x) :]) / 2 if central else values - f
+            if np.isfinite(rises).all():
+                return axes @ rises
+    return (yield from slopes(hive, x, f, scale, central))
 
 
 def line_search(hive: Hive, x: Array, f: float, move: Array, slope: float) -> Search[tuple[Array, float]]:
@@ -82,21 +100,20 @@ def descend(hive: Hive, x: Array, f: float, scale: Array) -> Search[None]:
         stuck = not f - new_f > 1e-15 * abs(f)
         x, f = new_x, new_f
         trail.append(f)
-        if f > queen and (stuck or (len(trail) > 3 and trail[-4] - f < 0.1 * (f - queen))):
+        if f > queen and (stuck or (len(trail) > 3 and trail[-4] - f < 0.03 * (f - queen))):
             return  # this basin will not beat the queen
         if stuck and central:
             return
         if not central and (stuck or np.abs(step).max() < 30 * PROBE):
             central = True  # forward differences are too coarse from here on
-            gradient = (yield from slopes(hive, x, f, scale, central)) / unit
+            gradient = (yield from valley_slopes(hive, x, f, scale, central, inverse)) / unit
             continue
-        previous, gradient = gradient, (yield from slopes(hive, x, f, scale, central)) / unit
+        previous, gradient = gradient, (yield from valley_slopes(hive, x, f, scale, central, inverse)) / unit
         change = (gradient - previous) * free
         curvature = float(step @ change)
         if curvature > 1e-10 * math.sqrt((step @ step) * (change @ change)) > 0:
-            if (
-                inverse is None
-            ):  # generous: BFGS soon shrinks a matrix that is too large, but grows one slowly
+            if inverse is None:
+                # Generous, since BFGS soon shrinks a matrix that is too large, but grows one slowly.
                 inverse = np.eye(task.dim) * (30 * (step @ step) / curvature)
             pulled = inverse @ change / curvature
             half = (0.5 * (1 + change @ pulled) / curvature * step - pulled)[:, None] * step

@@ -25,7 +25,7 @@ SPECIALISTS: dict[str, tuple[Any, float]] = {
     "quasi_newton": (QuasiNewton, 0.15),
     "covariance": (Covariance, 1.0),
     "axis_search": (AxisSearch, 0.03),
-    "differential": (Differential, 0.05),
+    "differential": (Differential, 0.03),
 }
 GUIDED_FLOOR = 2.0  # quasi-Newton's, where constraints or residuals make its fresh starts cheap and good
 MUTATION_FLOOR = 0.05

@@ -120,7 +120,7 @@ class Covariance:
         best = min(self.bests[-window:])
         spread = max(self.medians[-window:]) - best
         # Converged, or settled in a basin that cannot hold anything better than the queen.
-        if not spread > max(1e-13 * abs(best), 0.1 * (best - queen)):
+        if not spread > max(1e-13 * abs(best), 0.02 * (best - queen)):
             return True
         # Or wandering: neither its best nor its typical sample has improved for a long time.
         span = 4 * window

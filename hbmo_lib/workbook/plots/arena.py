@@ -75,11 +75,13 @@ class Arena:
     def frame(self, nfev: int) -> Image.Image:
         self.canvas.restore_region(self.background)
         for run, (dots, title) in zip(self.runs, self.panels, strict=True):
-            colony = run.at(nfev).colony
-            for artist, bees in zip(dots, (colony.drones, colony.broods, colony.queens[:1]), strict=True):
+            spent, _, colony = run.at(nfev)
+            stars = colony.queens[:1] if run.result.method == "ga" else colony.queens
+            others = colony.queens[1:] + colony.drones if run.result.method == "ga" else colony.drones
+            for artist, bees in zip(dots, (others, colony.broods, stars), strict=True):
                 artist.set_offsets(self._places(bees))
-            best = best_at(run.result.history, np.array([max(nfev, run.frames[0].nfev)]))[0]
-            title.set_text(f"{run.result.method}\nbest {best:.3g} after {nfev:,}")
+            best = best_at(run.result.history, np.array([spent]))[0]
+            title.set_text(f"{run.result.method}\nbest {best:.3g} after {spent:,}")
             for each in (*dots, title):
                 self.figure.draw_artist(each)
         self.cursor.set_xdata([nfev, nfev])

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ...algorithms.bees import Array
 from ...study.bbob import reached
 from ...study.plan import checkpoints
 from ...study.statistics import floored
-from .style import GREY, INK, METHOD_COLOURS, canvas, colours, legend_below
+from .style import GREY, INK, METHOD_COLOURS, canvas, colours, legend_below, stage
 
 
 def band(ax: Any, counts: Array, curves: Array, label: str, colour: str, linestyle: str = "-") -> None:
@@ -29,7 +29,6 @@ def log_gaps(ax: Any) -> None:
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(LogLocator(numticks=5))
     ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_minor_formatter(NullFormatter())
     if high / low < 30:  # or no tick might be in sight
         ax.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
 
@@ -80,7 +79,7 @@ def distributions(runs: pd.DataFrame, dim: int) -> Figure:
 
 def case(runs: pd.DataFrame, function: str, dim: int) -> Figure:
     chosen = runs[(runs["problem"] == function) & (runs["dim"] == dim)]
-    figure, (left, right) = canvas(2, width_ratios=(3, 2))
+    figure, (left, right) = stage(2, left=0.09, width_ratios=(3, 2))
     _curves(left, chosen)
     _dots(right, chosen)
     left.set(title=f"{dim}-D {function}: median and quartiles", ylabel="gap to the optimum")

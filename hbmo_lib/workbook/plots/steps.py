@@ -14,7 +14,8 @@ from ...algorithms.workers import MUTATIONS
 from ...problems.functions import benchmark
 from ..recording import Recording, record
 from .landscape import BROOD, DRONE, QUEEN, landscape
-from .style import BLUE, GREY, INK, PINK, RED, SKY, canvas, colours, legend_below
+from .results import log_gaps
+from .style import BLUE, GREY, INK, PINK, RED, SKY, colours, legend_below, stage
 
 PROBLEM = benchmark("rastrigin", 2, "shifted")
 MATE = DRONE | {"color": SKY, "s": 50}
@@ -38,7 +39,7 @@ def flight(seed: int, **settings: Any) -> Figure:
     # A drone who mates is never met again, so he mated at his last meeting.
     mated = np.array([drone in trip.mates and drone not in met[i + 1 :] for i, drone in enumerate(met)])
 
-    figure, (left, right) = canvas(2, height=3.7, width_ratios=(2, 3))
+    figure, (left, right) = stage(2, width_ratios=(2, 3))
     landscape(left, PROBLEM)
     left.scatter(*drones.x.T, **DRONE, label="drone")
     left.scatter(*drones.x[met].T, **DRONE | {"color": GREY}, label="met, refused")
@@ -59,7 +60,7 @@ def flight(seed: int, **settings: Any) -> Figure:
 def broods(seed: int, crossover: list[str], fathers: int) -> Figure:
     queen, drones = small_colony(seed)
     sperm = drones.x[np.random.default_rng(seed).permutation(len(drones))[:fathers]]
-    figure, axes = canvas(len(crossover), height=3.7 if len(crossover) < 3 else 2.8, sharey=True)
+    figure, axes = stage(len(crossover), height=3.7 if len(crossover) < 3 else 2.8, sharey=True)
     for ax, name in zip(axes, crossover, strict=True):
         genes = breed(queen, [sperm], 200, name, np.random.default_rng(seed))
         landscape(ax, PROBLEM)
@@ -73,13 +74,13 @@ def broods(seed: int, crossover: list[str], fathers: int) -> Figure:
 
 
 def reach(seed: int, progress: float, gene: float) -> Figure:
-    figure, ax = canvas(height=3.4)
+    figure, ax = stage(left=0.12)
     rng, edges = np.random.default_rng(seed), np.linspace(0, 1, 102)
     for row, (name, colour) in enumerate(colours(MUTATIONS).items()):
         moved = MUTATIONS[name](np.full((5000, 1), gene), np.zeros(1), np.ones(1), progress, rng).clip(0, 1)
         counts = np.histogram(moved, edges)[0]
         ax.stairs(0.85 * counts / counts.max() - row, edges, baseline=-row, fill=True, color=colour)
-        ax.text(1.02, 0.3 - row, f"median step\n{np.median(np.abs(moved - gene)):.2g}", va="center")
+        ax.text(1.02, 0.3 - row, f"mean step\n{np.abs(moved - gene).mean():.2g}", va="center")
     ax.axvline(gene, color=INK, linestyle=":", linewidth=0.8)
     ax.set_yticks(0.3 - np.arange(len(MUTATIONS)), list(MUTATIONS))
     ax.set(
@@ -93,7 +94,7 @@ def wheel(seed: int, function: str, flight: int, **settings: Any) -> Figure:
     method = HBMO(**settings)
     frames = _recorded(method, method.drones + 100 * 2 * method.broods, seed, function).frames[1:]
     palette, now = colours(MUTATIONS), frames[flight - 1].colony.wheel
-    figure, (left, right) = canvas(2, width_ratios=(5, 2))
+    figure, (left, right) = stage(2, width_ratios=(5, 2))
     shares = [[frame.colony.wheel[name] for frame in frames] for name in palette]
     left.stackplot(
         [frame.nit for frame in frames], shares, labels=list(palette), colors=list(palette.values())
@@ -119,7 +120,7 @@ def replacement(seed: int, flight: int, **settings: Any) -> Figure:
     newcomers = after.drones[len(after.drones) - method.elites :]
     crowned = int((after.broods.best(method.queens).f < before.queens.f[::-1][: method.broods]).sum())
 
-    figure, (left, right) = canvas(2, height=3.7, width_ratios=(2, 3))
+    figure, (left, right) = stage(2, width_ratios=(2, 3))
     landscape(left, PROBLEM)
     layers = [
         (after.drones, DRONE, "drones", 1),
@@ -153,7 +154,7 @@ def generation(seed: int, progress: float, **settings: Any) -> Figure:
     method = GA(**settings)
     run = _recorded(method, 2000, seed)
     frame = run.at(2000 * progress)
-    figure, (left, right) = canvas(2, height=3.7, width_ratios=(2, 3))
+    figure, (left, right) = stage(2, width_ratios=(2, 3))
     landscape(left, PROBLEM)
     left.scatter(*frame.colony.drones.x.T, **BROOD | {"color": BLUE}, label="chromosomes")
     left.scatter(*frame.colony.queens.x.T, **QUEEN, label="elites")
@@ -164,8 +165,8 @@ def generation(seed: int, progress: float, **settings: Any) -> Figure:
     right.plot(counts, np.median(values, axis=1), color=GREY, label="median of the generation")
     right.plot(counts, values.min(axis=1), color=BLUE, label="best of the generation")
     right.axvline(frame.nfev, color=INK, linestyle=":")
-    right.set(yscale="log", xlabel="evaluations", ylabel="value")
-    right.minorticks_off()
+    right.set(xlabel="evaluations", ylabel="value")
+    log_gaps(right)
     right.legend(loc="lower left")
     legend_below(figure, left)
     return figure

@@ -7,9 +7,9 @@ from typing import Any
 from cycler import cycler
 from matplotlib.figure import Figure
 
-# The Okabe-Ito palette
+# Mostly the Okabe-Ito palette, whose yellow is too faint for lines
 ORANGE, BLUE, GREEN, RED = "#E69F00", "#0072B2", "#009E73", "#D55E00"
-SKY, PINK, YELLOW, GREY, INK = "#56B4E9", "#CC79A7", "#F0E442", "#8C8C8C", "#222222"
+SKY, PINK, OLIVE, GREY, INK = "#56B4E9", "#CC79A7", "#999933", "#8C8C8C", "#222222"
 METHOD_COLOURS = {
     "hbmo": ORANGE,
     "ga": BLUE,
@@ -22,7 +22,7 @@ METHOD_COLOURS = {
     "SciPy DE": "#332288",
     "pymoo GA": SKY,
 }
-OTHER_COLOURS = (RED, SKY, PINK, INK, GREY, YELLOW)  # for whatever is not a method
+OTHER_COLOURS = (RED, SKY, PINK, INK, GREY, OLIVE)  # for whatever is not a method
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=OTHER_COLOURS),
     "axes.spines.top": False,
@@ -50,6 +50,13 @@ def canvas(columns: int = 1, rows: int = 1, height: float = 3.4, **options: Any)
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
     axes = figure.subplots(rows, columns, **options)
     return figure, axes.ravel() if rows * columns > 1 else axes
+
+
+def stage(columns: int = 1, height: float = 3.7, left: float = 0.07, **options: Any) -> tuple[Figure, Any]:
+    """Like `canvas`, with fixed margins: a widget redraws twice as fast, and its axes hold still."""
+    figure = Figure(figsize=(WIDTH, height))
+    margins = {"left": left, "right": 0.97, "top": 1 - 0.3 / height, "bottom": 0.85 / height, "wspace": 0.22}
+    return figure, figure.subplots(1, columns, gridspec_kw=margins, **options)
 
 
 def legend_below(figure: Figure, ax: Any, columns: int = 6) -> None:

@@ -159,13 +159,14 @@ class Playground(View):
             [each.box for each in self.forms.values()], titles=list(self.forms), layout={"flex": "0 0 300px"}
         )
         stage = w.VBox(
-            [w.HBox([play, self.time]), self.picture], layout={"flex": "1 1 480px", "max_width": "770px"}
+            [w.HBox([play, self.time]), self.picture, self.code],
+            layout={"flex": "1 1 480px", "max_width": "770px"},
         )
         self._arena: Arena | None = None
         self._update()
         toolbar = wrapped([*self.ticks.values(), *self.buttons.values(), self.progress])
         body = w.Box([stage, tabs], layout={"flex_flow": "row wrap", "align_items": "flex-start"})
-        return w.VBox([wrapped(list(self.controls.values())), toolbar, self.message, body, self.code])
+        return w.VBox([wrapped(list(self.controls.values())), toolbar, self.message, body])
 
     def _read_controls(self) -> None:
         self.setup = {name: control.value for name, control in self.controls.items()}
