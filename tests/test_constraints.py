@@ -30,8 +30,7 @@ def test_every_form_gives_the_best_feasible_point_evaluated(method, constraints)
 def test_an_equality_holds_within_its_tolerance(method, options, tolerance):
     result = minimize(bowl, SQUARE, method, constraints=LinearConstraint([[1, 1]], 1, 1), seed=1, **options)
     assert result.success and abs(result.x.sum() - 1) <= tolerance * (1 + 1e-9)
-    if method == "hbmo-plus":
-        assert result.fun == pytest.approx((1 - tolerance) ** 2 / 2, rel=1e-6)
+    assert result.fun == pytest.approx((1 - tolerance) ** 2 / 2, rel=1e-6 if method == "hbmo-plus" else 0.1)
 
 
 def test_no_feasible_point_gives_the_least_violating(method):

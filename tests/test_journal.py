@@ -29,7 +29,12 @@ def unbroken(options, fun=patchy):
 
 
 @pytest.mark.parametrize(
-    "extra", [{}, {"constraints": LinearConstraint([[1, 1, 1]], ub=1), "integrality": [1, 0, 0]}]
+    "extra",
+    [
+        {},
+        {"constraints": LinearConstraint([[1, 1, 1]], ub=1), "integrality": [1, 0, 0]},
+        {"constraints": LinearConstraint([[1, 1, 1]], 1, 1)},
+    ],
 )
 def test_ctrl_c_and_errors_resume_without_repeating_an_evaluation(options, extra):
     options |= extra

@@ -23,6 +23,7 @@ def setting(
 class Method:
     name: ClassVar[str]
     max_dim: ClassVar[int] = 100_000
+    follows_constraints: ClassVar[bool] = False  # or does it only see which points rank first?
 
     def __new__(cls, **settings: Any) -> Self:
         known = [each.name for each in fields(cls)]

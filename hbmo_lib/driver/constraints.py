@@ -26,6 +26,7 @@ class Constraints:
             constraints = () if constraints is None else [constraints]
         self.limits = [_parse(number, each, dim) for number, each in enumerate(constraints)]
         self.equality_tol = equality_tol
+        self.has_equality = any((limit.low == limit.high).any() for limit in self.limits)
         self._sides: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
 
     def excess(self, point: Array) -> Array:

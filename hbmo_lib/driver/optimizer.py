@@ -17,12 +17,12 @@ from ..algorithms.ga import GA
 from ..algorithms.hbmo import HBMO
 from ..algorithms.method import Method
 from ..algorithms.plus import HBMOPlus
-from ..algorithms.task import Search
 from .constraints import Constraints
 from .evaluation import Outcome
 from .fingerprint import fingerprint
 from .journal import Journal, Record, as_arrays, stack
 from .result import STOP_REASONS, Result
+from .searches import only_point, tightening, with_first_known
 from .space import Space
 from .tally import Tally
 from .values import as_numbers
@@ -118,9 +118,10 @@ class Optimizer:
         if self._asked is None:
             raise RuntimeError("No candidates await a value: call ask() before tell().")
         last = len(self._asked) - 1
-        rows = (
-            range(last + 1) if rows is None else [check_number("A row", r, 0, last, whole=True) for r in rows]
-        )
+        if rows is None:
+            rows = range(last + 1)
+        else:
+            rows = [check_number("A row", row, 0, last, whole=True) for row in rows]
         if len({self._asked[row] for row in rows}.difference(self._told)) < len(rows):
             raise ValueError("A candidate can be told only once; ask() gives those that are left.")
         self._accept(Outcome(rows, as_numbers(values, len(rows))), skip_errors=False)
@@ -139,9 +140,7 @@ class Optimizer:
             tally.add(*as_arrays(pending))
         fault = ""
         if tally.cost == math.inf:
-            fault = (
-                f" None of the {tally.nfev:,} evaluations gave a finite value: all were NaN, inf or errors."
-            )
+            fault = " No evaluation gave a finite value: all were NaN, inf or errors."
         elif tally.violation:
             fault = " No feasible point was found; this one violates the constraints least."
         elif self._target is not None and not self._reached(tally):
@@ -194,9 +193,14 @@ class Optimizer:
         budget = self.max_evals - tally.nfev
         self._task = self._space.task(start, budget, rng)
         self._task.constrained, self._task.has_residuals = bool(self._constraints.limits), self._has_residuals
-        self._search = self._method.search(self._task) if self._task.dim else _only_point()
+        if not self._task.dim:
+            self._search = only_point()
+        elif self._constraints.has_equality and not self._method.follows_constraints:
+            self._search = tightening(self._method, self._task)
+        else:
+            self._search = self._method.search(self._task)
         if inherited:
-            self._search = _with_first_known(self._search, tally.cost)
+            self._search = with_first_known(self._search, tally.cost)
         if budget <= 0 or self._reached(tally):
             self._stop = "target" if self._reached(tally) else "max_evals"
         else:
@@ -305,19 +309,3 @@ def _located(error: Exception, source: str, points: Array) -> Exception:
     where = f"at x = {points[0].tolist()}" if len(points) == 1 else f"on this batch of points:\n{points}"
     error.add_note(f'Raised by the {source} {where}. With on_error="skip" the run goes on.')
     return error
-
-
-def _only_point() -> Search[str]:
-    yield np.empty((1, 0))
-    return "fixed"
-
-
-def _with_first_known(search: Search[str], cost: float) -> Search[str]:
-    """`search`, but its very first candidate is answered with `cost` instead of being evaluated again."""
-    costs = np.concatenate(([cost], (yield next(search)[1:])))
-    while True:
-        try:
-            candidates = search.send(costs)
-        except StopIteration as end:
-            return end.value
-        costs = yield candidates

@@ -1,12 +1,14 @@
 """The search space: bounds, fixed and whole variables, and start points."""
 
 import reprlib
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from ..algorithms.bees import Array
+from ..algorithms.method import Method
 from ..algorithms.task import Task
 
 LARGEST_BOUND = 1e300  # beyond it, the width of the box or a step across it overflows
@@ -16,8 +18,14 @@ def parse_bounds(bounds: Any) -> tuple[Array, Array]:
     """Low and high ends from (low, high) pairs, or from anything with `lb` and `ub` like SciPy's Bounds."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.column_stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub))
-    if isinstance(bounds, str | dict) or not np.iterable(bounds) or not (pairs := list(bounds)):
+    if (
+        isinstance(bounds, str | dict)
+        or not np.iterable(bounds)
+        or not (pairs := list(islice(bounds, Method.max_dim + 1)))
+    ):
         raise ValueError(f"bounds must hold one (low, high) pair a variable, not {reprlib.repr(bounds)}.")
+    if len(pairs) > Method.max_dim:
+        raise ValueError(f"bounds has too many variables: the limit is {Method.max_dim:,}.")
     ends = np.empty((len(pairs), 2))
     for index, pair in enumerate(pairs):
         try:

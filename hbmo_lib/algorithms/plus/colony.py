@@ -56,6 +56,7 @@ class HBMOPlus(Method):
 
     name: ClassVar[str] = "hbmo-plus"
     max_dim: ClassVar[int] = 5000  # the quasi-Newton worker keeps a dense matrix
+    follows_constraints: ClassVar[bool] = True
 
     drones: int | None = setting(None, "Size of the first colony; None is 8 + 6 ln(dim)", 4, MAX_POPULATION)
     broods: int | None = setting(None, "Broods bred a flight; None is 2 + dim / 4, 0 is no mating", 0, 1000)
