@@ -28,9 +28,12 @@ def test_every_form_gives_the_best_feasible_point_evaluated(method, constraints)
 
 @pytest.mark.parametrize("options, tolerance", [({}, 1e-4), ({"equality_tol": 0.1}, 0.1)])
 def test_an_equality_holds_within_its_tolerance(method, options, tolerance):
-    result = minimize(bowl, SQUARE, method, constraints=LinearConstraint([[1, 1]], 1, 1), seed=1, **options)
-    assert result.success and abs(result.x.sum() - 1) <= tolerance * (1 + 1e-9)
-    assert result.fun == pytest.approx((1 - tolerance) ** 2 / 2, rel=1e-6 if method == "hbmo-plus" else 0.1)
+    line = LinearConstraint([[1, 1]], 1, 1)
+    results = [minimize(bowl, SQUARE, method, constraints=line, seed=seed, **options) for seed in range(15)]
+    assert all(each.success and abs(each.x.sum() - 1) <= tolerance * (1 + 1e-9) for each in results)
+    # The article's HBMO is rough here, but a method that stayed where it first met the line would be 10 times off.
+    slack = {"hbmo-plus": 1e-6, "ga": 0.02, "hbmo": 0.5}[method]
+    assert np.median([each.fun for each in results]) == pytest.approx((1 - tolerance) ** 2 / 2, rel=slack)
 
 
 def test_no_feasible_point_gives_the_least_violating(method):

@@ -29,6 +29,14 @@ GROUPS = {
     "rugged, with a trend": range(15, 20),
     "rugged, without": range(20, 25),
 }
+NAMES = (
+    "sphere, separable ellipsoid, separable Rastrigin, Büche-Rastrigin, linear slope, attractive sector, "
+    "step ellipsoid, Rosenbrock, rotated Rosenbrock, ellipsoid, discus, bent cigar, sharp ridge, different powers, "
+    "Rastrigin, Weierstrass, Schaffer, ill-conditioned Schaffer, Griewank-Rosenbrock, Schwefel, 101 peaks, "
+    "21 peaks, Katsuura, Lunacek"
+)
+LABELS = {number: f"f{number}, {name}" for number, name in enumerate(NAMES.split(", "), start=1)}
+LABELS |= {1000 + number: f"F{number}" for number in range(1, 13)}  # ioh's numbers for CEC 2022
 
 
 class Suite(NamedTuple):
