@@ -115,9 +115,8 @@ def test_hbmo_solves_the_classic_functions(name, limit):
 @pytest.mark.parametrize("kind", [HBMO, HBMOPlus])
 def test_a_useful_worker_of_your_own_wins_more_of_the_wheel_than_a_useless_one(kind):
     def oracle(broods, low, high, progress, rng):
-        assert (
-            broods.shape[1] == len(low) == 4 and (broods[:, 3] == 2).all()
-        )  # it sees the fixed variable too
+        # It sees the fixed variable too.
+        assert broods.shape[1] == len(low) == 4 and (broods[:, 3] == 2).all()
         return broods + 0.1 * (1 - broods)
 
     def idler(broods, low, high, progress, rng):

@@ -34,10 +34,8 @@ class Objective:
     has_residuals: bool
 
     def _outcome(self, first: int, values: Any) -> Outcome:
-        rows, values = (
-            range(first, first + len(values)),
-            np.ascontiguousarray(values),
-        )  # layout sways rounding
+        rows = range(first, first + len(values))
+        values = np.ascontiguousarray(values)  # the layout in memory sways rounding
         return (
             Outcome(rows, values[:, 0], None, values[:, 1:]) if self.has_residuals else Outcome(rows, values)
         )

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT, VERSION = "hbmo-journal", 1
-SYNC_SECONDS = 1.0  # a killed process loses nothing; a power cut loses at most the records of this long
+SYNC_SECONDS = 1.0  # a killed process loses nothing; this bounds what a power cut can lose
 
 
 class Record(NamedTuple):

@@ -28,13 +28,14 @@ class NotebookFailed(Exception):
 class ThisPython(AsyncKernelManager):
     """Starts the running interpreter, whatever kernels are registered."""
 
-    shutdown_wait_time = Float(
-        0.4
-    )  # a kernel would wait seconds for joblib's helpers, which end only after it
+    # A kernel would wait seconds for joblib's helpers, which end only after it.
+    shutdown_wait_time = Float(0.4)
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        return KernelSpec(**get_kernel_dict())
+        # Those helpers free joblib's locks when the kernel ends, and would warn that they did.
+        filters = ",".join(filter(None, (os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker")))
+        return KernelSpec(**get_kernel_dict() | {"env": {"PYTHONWARNINGS": filters}})
 
 
 def select(names: list[str]) -> tuple[Path, list[Path]]:
