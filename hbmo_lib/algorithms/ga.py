@@ -65,7 +65,7 @@ class GA(Method):
 
         # 1-3. Encode, create and evaluate the first population
         genes = task.first_population(self.population)
-        ranked = Bees(genes, (yield genes)).best(self.population)
+        ranked = Bees(genes, (yield genes).costs).best(self.population)
         task.colony = Colony(ranked[: self.elites], ranked[self.elites :])
 
         while True:
@@ -80,7 +80,7 @@ class GA(Method):
             copies = (children == mothers).all(axis=1)
             genes = task.clip(mutate(children, copies, self.mutation_rate, reach, rng))
             # 7. Evaluate, and repeat
-            ranked = (ranked[: self.elites] + Bees(genes, (yield genes))).best()
+            ranked = (ranked[: self.elites] + Bees(genes, (yield genes).costs)).best()
 
             task.report(Colony(ranked[: self.elites], ranked[self.elites :]))
             if task.iterations == self.max_generations:

@@ -65,7 +65,7 @@ class HBMO(Method):
         wheel = np.ones(len(workers)) / max(len(workers), 1)
 
         genes = task.first_population(self.drones)
-        colony = Bees(genes, (yield genes)).best(self.drones)
+        colony = Bees(genes, (yield genes).costs).best(self.drones)
         queens, drones = colony[: self.queens], colony[self.queens :]
         task.colony = Colony(queens, drones)
 
@@ -75,11 +75,11 @@ class HBMO(Method):
             spermathecae = [drones.x.take(each.mates, axis=0) for each in flights]
             # 2. Breeding
             genes = breed(queens, spermathecae, self.broods, self.crossover, rng)
-            broods = Bees(genes, (yield genes))
+            broods = Bees(genes, (yield genes).costs)
             if workers:
                 # 3. Workers
                 genes, hired = tend(broods.x, workers, wheel, task.low, task.high, task.progress, rng)
-                broods, gains = keep_improvements(broods, Bees(genes, (yield genes)))
+                broods, gains = keep_improvements(broods, Bees(genes, (yield genes).costs))
                 # 4. Adaptation
                 wheel = adapt(wheel, hired, gains, smoothing=self.smoothing, floor=self.floor)
             # 5. Replacement

@@ -2,20 +2,26 @@
 
 from collections.abc import Generator as Coroutine
 from dataclasses import dataclass, field
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
 from .bees import Array, Bees
 
-Outcome = TypeVar("Outcome")
-# A search yields candidates, one a row, is sent their values, and at last returns an outcome.
-Search: TypeAlias = Coroutine[Array, Array, Outcome]
 
-# Under constraints an infeasible point is sent as a value above this one, in proportion to its violation.
-# Every method then ranks feasible points first without knowing of constraints.
-INFEASIBLE = 1e150
+class Outcome(NamedTuple):
+    """What came of a batch of candidates. Each array has a row for each."""
+
+    costs: Array  # to rank by: feasible points by value, then the others by violation, then failures (+inf)
+    values: Array  # the objective, signed so that lower is better; +inf where there is none
+    excess: Array | None = None  # over each limit of the constraints; at most 0 where it holds
+    residuals: Array | None = None  # in `fit`
+
+
+End = TypeVar("End")
+# A search yields candidates, one a row, is sent their outcome, and at last returns something.
+Search: TypeAlias = Coroutine[Array, Outcome, End]
 
 
 @dataclass(slots=True)
@@ -53,10 +59,6 @@ class Task:
     has_residuals: bool = False
 
     spent: int = 0  # kept by the driver
-    # Likewise, a row for each point of the last batch: its value, then its excess over each constraint
-    # (<= 0 holds) or else its residuals.
-    measured: Array = field(default_factory=lambda: np.empty((0, 1)))
-
     iterations: int = 0  # kept by the method, through `report`
     colony: Colony | None = None
     wheel_total: dict[str, float] = field(default_factory=dict)

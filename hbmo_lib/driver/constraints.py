@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algorithms.bees import Array
-from ..algorithms.task import INFEASIBLE
 
+INFEASIBLE = 1e150  # costs above this one rank infeasible points
 WORST_EXCESS = 1e100  # stands for a constraint that is NaN or infinite
 
 

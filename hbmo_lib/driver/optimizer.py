@@ -266,13 +266,11 @@ class Optimizer:
     def _close_batch(self, values: Array, excess: Array | None, residuals: Array | None) -> None:
         task, tally = self._task, self._tally
         self._told, self._asked = {}, None
-        costs = tally.add(self._points, values, excess)
-        task.spent += len(costs)
-        if (details := excess if task.constrained else residuals) is not None:
-            task.measured = np.column_stack((tally.sign * values, details))
+        outcome = tally.add(self._points, values, excess)._replace(residuals=residuals)
+        task.spent += len(values)
         iterations = task.iterations
-        if len(costs) == self._wanted:
-            self._advance(costs)
+        if len(values) == self._wanted:
+            self._advance(outcome)
         if self._reached(tally):
             self._stop = "target"
         elif task.spent == task.budget and self._stop == "running":
@@ -285,11 +283,11 @@ class Optimizer:
             if isinstance(wants_stop, bool | np.bool_) and wants_stop and not self.done:
                 self._stop = "callback"
 
-    def _advance(self, costs: Any) -> None:
-        """Send `costs` to the method and take its next candidates, cut to what the budget allows."""
+    def _advance(self, outcome: Any) -> None:
+        """Send `outcome` to the method and take its next candidates, cut to what the budget allows."""
         try:
             with np.errstate(all="ignore"):  # methods meet inf and huge values as a matter of course
-                genes = self._search.send(costs)
+                genes = self._search.send(outcome)
         except StopIteration as end:
             self._stop = end.value
         except BaseException:

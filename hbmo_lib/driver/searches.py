@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..algorithms.method import Method
-from ..algorithms.task import Search, Task
+from ..algorithms.task import Outcome, Search, Task
 from .constraints import feasible_first, violation
 
 MOST_STAGES = 30
@@ -18,13 +18,14 @@ def only_point() -> Search[str]:
 
 def with_first_known(search: Search[str], cost: float) -> Search[str]:
     """`search`, but its very first candidate is answered with `cost` instead of being evaluated again."""
-    costs = np.concatenate(([cost], (yield next(search)[1:])))
+    costs = np.concatenate(([cost], (yield next(search)[1:]).costs))
+    outcome = Outcome(costs, costs)
     while True:
         try:
-            candidates = search.send(costs)
+            candidates = search.send(outcome)
         except StopIteration as end:
             return end.value
-        costs = yield candidates
+        outcome = yield candidates
 
 
 def tightening(method: Method, task: Task) -> Search[str]:
@@ -39,16 +40,16 @@ def tightening(method: Method, task: Task) -> Search[str]:
         search = method.search(task)
         candidates, flights = next(search), task.iterations
         while task.iterations == flights or task.progress < STRICT_FROM * (stage + 1) / stages:
-            costs = yield candidates
-            # `measured` is for this batch unless all of it failed, or part of it was known from a journal.
-            if (usable := costs < np.inf).any() and len(task.measured) == len(costs):
-                violations = violation(task.measured[:, 1:])
+            outcome = yield candidates
+            if outcome.excess is not None and (usable := outcome.values < np.inf).any():
+                violations = violation(outcome.excess)
                 if typical is None:
                     typical = np.quantile(violations[usable], 0.2)
                 unforgiven = np.maximum(violations - typical * (1 - stage / stages) ** 5, 0)
-                costs = feasible_first(np.where(usable, task.measured[:, 0], np.inf), unforgiven)
+                costs = np.where(usable, feasible_first(outcome.values, unforgiven), outcome.costs)
+                outcome = outcome._replace(costs=costs)
             try:
-                candidates = search.send(costs)
+                candidates = search.send(outcome)
             except StopIteration as end:
                 return end.value
         assert task.colony is not None

@@ -6,6 +6,7 @@ from array import array
 import numpy as np
 
 from ..algorithms.bees import Array
+from ..algorithms.task import Outcome
 from .constraints import feasible_first, violation
 
 HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
@@ -23,9 +24,9 @@ class Tally:
         )
         self._improvements = array("d")
 
-    def add(self, points: Array, values: Array, excess: Array | None) -> Array:
-        """Count evaluations, in order, and return their costs: the values that a method minimises."""
-        costs = self.sign * values
+    def add(self, points: Array, values: Array, excess: Array | None) -> Outcome:
+        """Count evaluations, in order, and return their outcome."""
+        costs = signed = self.sign * values
         finite = np.isfinite(costs)
         if failed := len(costs) - int(np.count_nonzero(finite)):
             costs[~finite] = np.inf
@@ -51,7 +52,7 @@ class Tally:
             self._improvements.extend(improvements)
         self.nfev += len(costs)
         self.nfail += failed
-        return costs
+        return Outcome(costs, signed, excess)
 
     def history(self) -> Array:
         rows = np.array(self._improvements).reshape(-1, 3)

@@ -10,7 +10,7 @@ from ..crossover import CROSSOVERS
 from ..hbmo import HBMO
 from ..method import MAX_POPULATION, Method, setting
 from ..steps import breed, keep_improvements, mating_flight, replace
-from ..task import INFEASIBLE, Colony, Search, Task
+from ..task import Colony, Search, Task
 from ..workers import MUTATIONS, Worker, employ, worker_names
 from .axes import AxisSearch
 from .covariance import Covariance
@@ -97,10 +97,11 @@ class HBMOPlus(Method):
                 genes = breed(queen, [sperm], brood_count, self.crossover, rng)
                 hive.broods = yield from hive.raise_broods(genes)
             # 3. One worker's shift
-            worker, before, spent = wheel.hire(rng), hive.best_f, task.spent
+            worker, asked = wheel.hire(rng), hive.asked
+            before = hive.best_f if hive.best_is_feasible else math.inf
             exhausted = yield from workers[worker].work(hive)
             # 4. Adaptation
-            wheel.credit(worker, _gain(before, hive.best_f, task), task.spent - spent)
+            wheel.credit(worker, _gain(before, hive.best_f), hive.asked - asked)
             # 5. Replacement
             idle = 0 if hive.best_f < queen.f[0] else idle + 1
             broods = hive.broods if idle else hive.best() + hive.broods
@@ -125,7 +126,6 @@ class HBMOPlus(Method):
         return Mutation(employ(worker, task)), MUTATION_FLOOR
 
 
-def _gain(before: float, after: float, task: Task) -> float:
+def _gain(before: float, after: float) -> float:
     """The fall of the queen's value, unless it is rounding noise or cannot be measured."""
-    measurable = before < (INFEASIBLE if task.constrained else math.inf)
-    return before / 2 - after / 2 if measurable and before - after > 1e-12 * abs(before) else 0.0
+    return before / 2 - after / 2 if before - after > 1e-12 * abs(before) else 0.0

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..bees import Array, Bees
-from ..task import Search, Task
+from ..task import Outcome, Search, Task
 
 SHIFT_PER_VARIABLE = 15  # a worker that can pause does so after about this many evaluations a variable
 
@@ -16,19 +16,25 @@ class Hive:
         self.task, self.rng = task, task.rng
         self.best_x, self.best_f = task.low + task.width / 2, math.inf  # the queen, or her heir
         self.drones = self.broods = Bees(np.empty((0, task.dim)), np.empty(0))
-        self.swarms = 0
+        self.best_is_feasible = False
+        self.swarms = self.asked = 0
         self.shift = SHIFT_PER_VARIABLE * min(task.dim, 50)
 
-    def evaluate(self, x: Array) -> Search[Array]:
+    def measure(self, x: Array) -> Search[Outcome]:
         """Have the rows `x` evaluated, and remember the best bee."""
-        values = yield x
-        best = values.argmin()
-        if values[best] < self.best_f:
-            self.best_x, self.best_f = x[best].copy(), float(values[best])
-        return values
+        outcome = yield x
+        self.asked += len(x)
+        best = outcome.costs.argmin()
+        if outcome.costs[best] < self.best_f:
+            self.best_x, self.best_f = x[best].copy(), float(outcome.costs[best])
+            self.best_is_feasible = self.best_f == outcome.values[best]
+        return outcome
+
+    def evaluate(self, x: Array) -> Search[Array]:
+        return (yield from self.measure(x)).costs
 
     def raise_broods(self, x: Array) -> Search[Bees]:
-        return Bees(x, (yield from self.evaluate(x)))
+        return Bees(x, (yield from self.measure(x)).costs)
 
     def best(self) -> Bees:
         return Bees(self.best_x[None], np.array([self.best_f]))

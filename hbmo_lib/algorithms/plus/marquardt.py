@@ -19,8 +19,9 @@ def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[None]:
         """A row for each move from x: the loss, then the residuals. NaN where the model failed."""
         points = x[None].repeat(len(moves), axis=0)
         points[:, axes] += moves
-        values = yield from hive.evaluate(task.clip(points))
-        return np.where(values[:, None] < np.inf, task.measured, np.nan)
+        _, values, _, residuals = yield from hive.measure(task.clip(points))
+        rows = values[:, None] if residuals is None else np.column_stack((values, residuals))
+        return np.where(values[:, None] < np.inf, rows, np.nan)
 
     here = (yield from measure(np.zeros((1, len(axes)))))[0]
     if np.isnan(here[0]):
@@ -29,7 +30,7 @@ def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[None]:
     for _ in range(300):
         probes = np.minimum(PROBE * np.maximum(np.abs(x), 1e-3 * scale)[axes], (high - low) / 2)
         probes = np.where(x[axes] + probes > high, -probes, probes)
-        jacobian = ((yield from measure(np.diag(probes)))[:, 1:] - here[1:]).T / probes
+        jacobian = ((yield from measure(np.diag(probes))) - here)[:, 1:].T / probes
         # Each variable is measured by its effect on the residuals, so their sizes do not matter.
         norms = np.maximum(0.5 * norms, np.linalg.norm(jacobian, axis=0))
         if not np.isfinite(norms).all():
@@ -42,7 +43,7 @@ def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[None]:
             step = np.clip(solver @ here[1:], low - x[axes], high - x[axes])
             # Geodesic acceleration: bend the step so that it follows a curved valley.
             ahead = (yield from measure(LOOK_AHEAD * step[None]))[0]
-            bend = solver @ ((ahead[1:] - here[1:]) / LOOK_AHEAD - jacobian @ step) / LOOK_AHEAD
+            bend = solver @ ((ahead - here)[1:] / LOOK_AHEAD - jacobian @ step) / LOOK_AHEAD
             if np.linalg.norm(bend * units) <= 1 * np.linalg.norm(step * units):
                 step = step + bend
                 there = (yield from measure(step[None]))[0]

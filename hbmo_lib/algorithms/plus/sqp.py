@@ -20,8 +20,8 @@ def descend_constrained(hive: Hive, x: Array, scale: Array) -> Search[None]:
         """A row for each move from x: the objective, then the excess over each constraint."""
         points = x[None].repeat(len(moves), axis=0)
         points[:, axes] += moves * scale
-        values = yield from hive.evaluate(task.clip(points))
-        return task.measured if np.isfinite(values).all() else None
+        _, values, excess, _ = yield from hive.measure(task.clip(points))
+        return np.column_stack((values, excess)) if excess is not None and values.max() < np.inf else None
 
     if (here := (yield from measure(np.zeros((1, count))))) is None:
         return
