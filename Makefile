@@ -11,7 +11,7 @@ lab: .venv/.base  ## open the workbook in JupyterLab
 	$(BIN)/jupyter lab --ip=127.0.0.1 notebooks/00_overview.ipynb --ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root)
 
 test: .venv/.extras
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/.extras
 	$(BIN)/ruff check .
@@ -26,6 +26,7 @@ bbob: .venv/.extras  ## measure hbmo-plus and its peers again, and publish the r
 
 benchmark: .venv/.extras  ## the timings in docs/performance.md
 	$(BIN)/python tests/benchmarks/speed.py
+	$(BIN)/python tests/benchmarks/release.py
 	$(BIN)/python tests/benchmarks/redraw.py
 	$(BIN)/python tests/benchmarks/scale.py
 
