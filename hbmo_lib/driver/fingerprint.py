@@ -1,11 +1,12 @@
-"""A digest of functions and data that is the same in every process, to notice when they change."""
+"""Digests of functions and data that are the same in every process, to notice when they change."""
 
 import functools
 import hashlib
 import inspect
+import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -13,77 +14,156 @@ import numpy as np
 
 LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
+GENERATORS = ("Generator", "RandomState", "Random")
+DEEPEST = 500  # ends the walk through a proxy that makes up objects for ever
 
 
 def fingerprint(value: Any) -> str:
-    """Digest `value`: a function by its code, defaults, closure and the globals it names, and so on down.
-
-    What is installed counts by its name, so that one function does not pull in all of NumPy.
-    """
-    digest = hashlib.sha256()
-    for part in _parts(value, {}):
-        digest.update(b"%d:%b" % (len(part), part))
-    return digest.hexdigest()[:20]
+    """Digest `value`: a function by its code, defaults, closure and the globals it names, and so on down."""
+    return digest(Reader().read(value))
 
 
-def _parts(value: Any, seen: dict[int, tuple[int, Any]]) -> Iterator[bytes]:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, PLAIN):
-        yield repr(value).encode()
-    elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
-        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
-    elif isinstance(value, set | frozenset):
-        yield from sorted(b"".join(_parts(each, dict(seen))) for each in value)
-    elif id(value) in seen:
-        yield b"@%d" % seen[id(value)][0]
-    else:
-        if not isinstance(value, tuple):  # whether equal tuples are one object is an accident
-            seen[id(value)] = len(seen), value  # holding it keeps its id from being reused
-        contents = _contents(value)
-        yield f"{type(value).__name__}{len(contents)}".encode()
-        for each in contents:
-            yield from _parts(each, seen)
+def data_fingerprint(value: Any) -> str:
+    """Digest the data in `value`, whatever the code in it and the state of its random generators."""
+    return digest(DataReader().read(value))
 
 
-def _contents(value: Any) -> list[Any]:
-    if isinstance(value, list | tuple):
-        return list(value)
-    if isinstance(value, dict):
-        return list(value.items())
-    if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, MethodType):
-        return [value.__func__, value.__self__]
-    if isinstance(value, CodeType):
-        return [value.co_code, value.co_consts, value.co_names]
-    if isinstance(value, FunctionType):
-        closure = [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
-        if _is_installed(value):
-            return [value.__module__, value.__qualname__, closure]
-        names = sorted(_names(value.__code__))
-        used = [value.__globals__[name] for name in names if name in value.__globals__]
-        modules = [each for each in (*used, *closure) if isinstance(each, ModuleType)]
-        used += [vars(module).get(name) for module in modules if not _is_installed(module) for name in names]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
-    if isinstance(value, type) and not _is_installed(value):
-        members = {name: getattr(each, "fget", each) for name, each in vars(value).items()}
-        own = {name: each for name, each in members.items() if name[:1] != "_" or inspect.isfunction(each)}
-        return [value.__name__, value.__bases__, own]
-    if hasattr(value, "__wrapped__"):
-        return [value.__wrapped__]
-    if isinstance(value, type | ModuleType | np.ufunc) or inspect.isroutine(value):
-        return [getattr(value, "__name__", "")]
-    if hasattr(value, "__array__"):  # a DataFrame, say, whose attributes include caches
-        data = np.asarray(value)
-        return [list(getattr(value, "columns", ())), data.tolist() if data.dtype.kind == "O" else data]
-    try:
-        return [type(value), *_state(value)]
-    except Exception:  # a lock, a connection: nothing to compare
-        return [type(value)]
+def digest(parts: Iterable[bytes]) -> str:
+    total = hashlib.sha256()
+    for part in parts:
+        total.update(b"%d:%b" % (len(part), part))
+    return total.hexdigest()[:20]
 
 
-def _state(value: Any) -> list[Any]:
+def parts(value: Any, contents: Callable[[Any], list[Any]], seen: dict[int, Any]) -> Iterator[bytes]:
+    """`value` as a series of bytes. `contents` tells what an object consists of."""
+    waiting = [(value, 0)]
+    while waiting:
+        value, depth = waiting.pop()
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, PLAIN):
+            yield repr(value).encode()
+        elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
+            yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
+        elif isinstance(value, set | frozenset):
+            yield from sorted(b"".join(parts(each, contents, dict(seen))) for each in value)
+        elif id(value) in seen:
+            yield b"@%d" % seen[id(value)][0]
+        elif depth < DEEPEST:
+            if not isinstance(value, tuple):  # whether equal tuples are one object is an accident
+                seen[id(value)] = len(seen), value  # holding it keeps its id from being reused
+            inside = contents(value)
+            yield f"{type(value).__name__}{len(inside)}".encode()
+            waiting += [(each, depth + 1) for each in reversed(inside)]
+
+
+class Reader:
+    """Follows the user's own code and data. What is installed counts by its name, or NumPy would be read whole."""
+
+    def __init__(self) -> None:
+        self.names: set[str] = set()  # that the code met so far mentions
+        self.modules: dict[str, ModuleType] = {}  # of the user's, that it can reach
+        self.attributes: set[tuple[str, str]] = set()  # (module, name) that it may use
+
+    def read(self, value: Any) -> Iterator[bytes]:
+        seen: dict[int, Any] = {}
+        yield from parts(value, self.contents, seen)
+        # A module can be held in one place and used in another, so any name counts in any module.
+        while found := {
+            (module, name) for module, each in self.modules.items() for name in self.names & vars(each).keys()
+        }.difference(self.attributes):
+            self.attributes |= found
+            values = [(name, vars(self.modules[module])[name]) for module, name in sorted(found)]
+            yield from parts(values, self.contents, seen)
+
+    def contents(self, value: Any) -> list[Any]:
+        if type(value) in (list, tuple):
+            return list(value)
+        if type(value) is dict:
+            return list(value.items())
+        if isinstance(value, functools.partial):
+            return [value.func, value.args, value.keywords]
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, property | functools.cached_property):
+            return [getattr(value, "fget", None), getattr(value, "func", None)]
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names]
+        if isinstance(value, FunctionType):
+            return self.function(value)
+        if isinstance(value, type):
+            return [
+                value.__name__,
+                *([value.__bases__, members(value)] if is_users(value.__module__) else ()),
+            ]
+        if isinstance(value, ModuleType):
+            if is_users(value.__name__):
+                self.modules[value.__name__] = value
+            return [value.__name__]
+        if value is np.random.mtrand._rand:  # every SciPy distribution holds NumPy's global generator
+            return []
+        try:
+            return self._instance(value)
+        except Exception:  # a lock, a connection: only attributes to compare, if any
+            return [type(value), getattr(value, "__dict__", None)]
+
+    def function(self, function: FunctionType) -> list[Any]:
+        if not is_users(function.__globals__.get("__name__")):
+            return [function.__module__, function.__qualname__, closure(function)]
+        defaults = function.__defaults__, function.__kwdefaults__
+        return [function.__code__, defaults, closure(function), vars(function), self.globals_of(function)]
+
+    def globals_of(self, function: FunctionType) -> list[Any]:
+        space, names = function.__globals__, sorted(mentioned(function.__code__))
+        self.names.update(name for name in names if not name.startswith("__"))
+        for name in names:  # it may be a module that is imported inside the function
+            for module in (name, name.partition(".")[0], f"{space.get('__package__')}.{name}"):
+                if module in sys.modules and module != "__main__" and is_users(module):
+                    self.modules[module] = sys.modules[module]
+        return [space[name] for name in names if name in space and not name.startswith("__")]
+
+    def _instance(self, value: Any) -> list[Any]:
+        kind = type(value)
+        if "__wrapped__" in getattr(value, "__dict__", ()) and not is_users(kind.__module__):
+            return [value.__wrapped__]
+        if isinstance(value, np.ufunc) or inspect.isbuiltin(value):
+            owner = getattr(value, "__self__", None)
+            return [value.__name__, None if isinstance(owner, ModuleType) else owner]
+        if kind.__module__.startswith("pandas") and hasattr(value, "to_numpy"):  # its state includes caches
+            data = value.to_numpy()
+            labels = [getattr(value, name) for name in ("index", "columns") if hasattr(value, name)]
+            return [labels, data.tolist() if data.dtype.kind == "O" else data]
+        return [kind, *state(value)]
+
+
+class DataReader(Reader):
+    def contents(self, value: Any) -> list[Any]:
+        if isinstance(value, type) or type(value).__name__ in GENERATORS:
+            plain = members(value) if isinstance(value, type) and is_users(value.__module__) else {}
+            return [(name, each) for name, each in plain.items() if isinstance(each, (*PLAIN, np.ndarray))]
+        return super().contents(value)
+
+    def function(self, function: FunctionType) -> list[Any]:
+        return [function.__qualname__, function.__defaults__, function.__kwdefaults__, closure(function)]
+
+
+def closure(function: FunctionType) -> list[Any]:
+    return [cell.cell_contents for cell in function.__closure__ or () if cell != CellType()]
+
+
+def members(kind: type) -> dict[str, Any]:
+    """What the body of a class defines."""
+    return {
+        name: each
+        for name, each in vars(kind).items()
+        if inspect.isfunction(each) or not name.startswith(("__", "_abc_"))
+    }
+
+
+def state(value: Any) -> list[Any]:
     """What a copy of the object would be rebuilt from."""
     recipe = value.__reduce_ex__(4)
     if isinstance(recipe, str):
@@ -91,11 +171,18 @@ def _state(value: Any) -> list[Any]:
     return [list(each) if isinstance(each, Iterator) else each for each in recipe[1:]]
 
 
-def _names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(each) for each in code.co_consts if isinstance(each, CodeType)))
+def mentioned(code: CodeType) -> set[str]:
+    """The names in `code`, and its short texts, which `getattr` can turn into names."""
+    names = {*code.co_names, *(each for each in code.co_consts if type(each) is str and len(each) < 80)}
+    return names.union(*(mentioned(each) for each in code.co_consts if isinstance(each, CodeType)))
 
 
-def _is_installed(thing: Any) -> bool:
-    name = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or "__main__"
-    file = getattr(sys.modules.get(name), "__file__", None) or ""
-    return name in sys.builtin_module_names or (name != "__main__" and file.startswith(LIBRARY_FOLDERS))
+def is_users(module: str | None) -> bool:
+    """Is the module of this name the user's own, and not installed?"""
+    if module is None or module == "__main__" or module not in sys.modules:
+        return True
+    top = module.partition(".")[0]
+    about = getattr(sys.modules[module], "__dict__", {})
+    place = about.get("__file__") or next(iter(about.get("__path__") or ()), "")
+    installed = place.startswith((*LIBRARY_FOLDERS, *site.getsitepackages(), site.getusersitepackages()))
+    return not (installed or top in ("hbmo_lib", *sys.builtin_module_names))

@@ -19,7 +19,7 @@ from ..algorithms.method import Method
 from ..algorithms.plus import HBMOPlus
 from .constraints import Constraints
 from .evaluation import Outcome
-from .fingerprint import fingerprint
+from .fingerprint_v1 import fingerprint_v1 as fingerprint
 from .journal import Journal, Record, as_arrays, stack
 from .result import STOP_REASONS, Result
 from .searches import only_point, tightening, with_first_known

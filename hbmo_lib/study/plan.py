@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..algorithms.bees import Array
 from ..algorithms.method import Method
-from ..driver.fingerprint import fingerprint
+from ..driver.fingerprint_v1 import fingerprint_v1 as fingerprint
 from ..driver.minimize import minimize
 from ..driver.problem import Problem
 
