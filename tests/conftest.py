@@ -1,9 +1,14 @@
+import importlib
+import os
 import shutil
 import subprocess
 import sys
+import textwrap
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -11,6 +16,7 @@ settings.register_profile("quick", derandomize=True, max_examples=40, deadline=N
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 METHODS = ("hbmo", "ga", "hbmo-plus")
 BOX = [(-5, 5)] * 3
 
@@ -46,6 +52,27 @@ def hbmo(*args, cwd, **options):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=900, **options)
 
 
+def python(script, cwd, **options):
+    """Run a script in a new interpreter, which can import the tests' modules."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "tests"), "PYTHONDONTWRITEBYTECODE": "1"}
+    options = {"env": environment, "capture_output": True, "text": True, "timeout": 300} | options
+    return subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=cwd, **options)
+
+
+def eventually(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return condition()
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def contents(folder):
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
@@ -59,3 +86,24 @@ def method(request):
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def user_module(tmp_path, monkeypatch):
+    """Writes a module of the user's, and imports or reloads it."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    names = set()
+
+    def write(source, name="users_model", load=True):
+        (tmp_path / f"{name}.py").write_text(textwrap.dedent(source))
+        names.add(name)
+        importlib.invalidate_caches()
+        if load:
+            return (
+                importlib.reload(sys.modules[name]) if name in sys.modules else importlib.import_module(name)
+            )
+
+    yield write
+    for name in names:
+        sys.modules.pop(name, None)

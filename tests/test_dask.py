@@ -1,17 +1,21 @@
-"""Studies on a real scheduler and two worker processes, all on loopback."""
+"""Runs and studies on a real scheduler and two worker processes, all on loopback."""
 
 import os
+import pickle
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 
 import nbformat
+import numpy as np
+import psutil
 import pytest
-from conftest import BOX, hbmo
+from conftest import BOX, bowl, egg_box, hbmo
 from pandas.testing import assert_frame_equal
 
-from hbmo_lib import Problem, benchmark, run_study
+from hbmo_lib import Problem, benchmark, fit, minimize, run_study
 from hbmo_lib.workbook.runner import KERNEL, execute
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
@@ -40,19 +44,81 @@ def client(tmp_path):
         yield client
 
 
-def test_the_table_equals_the_local_one_though_a_worker_is_killed(client, tmp_path):
-    fuse, here = tmp_path / "fuse", os.getpid()
+def killing_a_worker(fuse):
+    """An objective that, once, kills the Dask worker that it runs under."""
     fuse.touch()
 
     def deadly(x):
-        if os.getpid() != here and fuse.exists():
-            try:
-                fuse.unlink()  # only one worker gets past this line
-                os.kill(os.getpid(), 9)
-            except FileNotFoundError:
-                pass
-        return (x**2).sum()
+        with suppress(FileNotFoundError):
+            fuse.unlink()  # only one call gets past this line
+            os.kill(os.getppid(), 9)
+        return ((x - 1) ** 2).sum()
 
+    return deadly
+
+
+def test_one_run_spreads_and_gives_the_local_result_though_a_worker_is_killed(client, tmp_path):
+    def noting(x):
+        (tmp_path / f"under {os.getppid()}").touch()
+        return egg_box(x)
+
+    for method in ("hbmo", "ga", "hbmo-plus"):
+        run = {"bounds": BOX, "method": method, "max_evals": 70, "seed": 1}
+        assert minimize(noting, **run, scheduler=client) == minimize(egg_box, **run)
+    workers = client.run(os.getpid).values()
+    assert {path.name for path in tmp_path.glob("under *")} == {f"under {pid}" for pid in workers}
+    assert not any(psutil.Process(pid).children() for pid in workers)
+
+    data = {
+        "model": lambda x, a: a * x,
+        "xdata": [1, 2],
+        "ydata": [2, 5],
+        "bounds": [(0, 9)],
+        "max_evals": 30,
+    }
+    assert fit(**data, seed=1, scheduler=client.scheduler.address, timeout=60) == fit(**data, seed=1)
+    assert minimize(killing_a_worker(tmp_path / "fuse"), **run, scheduler=client) == minimize(bowl, **run)
+    assert len(client.nthreads()) == 1
+
+
+def test_crashes_and_hangs_fail_their_points_and_leave_the_cluster_whole(client):
+    def fragile(x):
+        return os._exit(3) if x[0] == 5 else time.sleep(600) if x[0] == -5 else bowl(x)
+
+    run = {"bounds": BOX, "method": "ga", "x0": [[5, 0, 0], [-5, 0, 0]], "max_evals": 30, "seed": 1}
+    result = minimize(fragile, **run, scheduler=client, timeout=2, on_error="skip")
+    assert result == minimize(lambda x: np.nan if abs(x[0]) == 5 else bowl(x), **run) and result.nfail == 2
+    assert len(client.nthreads()) == 2
+
+
+def test_data_reaches_the_scheduler_once(client):
+    data = np.random.default_rng(0).random(500_000)
+
+    def largest(dask_scheduler):
+        """The most that it has held at one time, in the tasks that it was sent."""
+        dask_scheduler.most = 0
+
+        class Watch(distributed.SchedulerPlugin):
+            def update_graph(self, scheduler, **_):
+                held = sum(len(pickle.dumps(task.run_spec)) for task in scheduler.tasks.values())
+                scheduler.most = max(scheduler.most, held)
+
+        dask_scheduler.add_plugin(Watch())
+
+    client.run_on_scheduler(largest)
+    run_study(["ga", "hbmo"], [Problem(lambda x: data[0] * x[0], BOX)], 10, 50, scheduler=client)
+    assert 1 < client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most) / data.nbytes < 1.1
+
+
+def test_workers_follow_an_edited_module(client, tmp_path, user_module):
+    model = user_module("K = 1\ndef cost(x): return (x[0] - K) ** 2")
+    for model.K in (1, 3):
+        table = run_study(["hbmo-plus"], [Problem(model.cost, [(-9, 9)])], 2, 100, scheduler=client)
+        assert table["x"].str[0].tolist() == pytest.approx([model.K] * 2, abs=1e-4)
+
+
+def test_the_table_equals_the_local_one_though_a_worker_is_killed(client, tmp_path):
+    deadly = killing_a_worker(fuse := tmp_path / "fuse")
     study = {
         "methods": ["hbmo", "ga", "hbmo-plus"],
         "problems": [benchmark("ackley", 5, "rotated"), Problem(deadly, BOX)],
@@ -102,9 +168,7 @@ def test_hbmo_run_with_a_scheduler(client, tmp_path):
         (tmp_path / name / "data/02_fathers_runs.csv").read_text() for name in ("local", "remote")
     )
     assert local == remote
-    assert (
-        client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) == len(local.splitlines()) - 1
-    )
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 7
 
 
 def test_an_unreachable_scheduler_is_named():

@@ -4,15 +4,18 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
-from conftest import BOX, ROOT, Spy, egg_box
+from conftest import BOX, ROOT, Spy, egg_box, posix, python
 from scipy.optimize import LinearConstraint
 
-from hbmo_lib import HBMO, Optimizer, minimize, read_journal
+from hbmo_lib import HBMO, Optimizer, Problem, minimize, read_journal
 
-posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+# These tests count calls by wrapping the objective, which a journal rightly takes for a change.
+pytestmark = pytest.mark.filterwarnings("ignore:The objective's code or data has changed")
 
 
 def patchy(x):
@@ -102,7 +105,7 @@ def test_a_torn_header_starts_anew(options):
         ({"bounds": BOX[:2]}, "3 variables"),
         ({"method": HBMO(queens=2)}, "queens=2"),
         ({"seed": 2}, "seed = 1"),
-        ({"max_evals": 500}, "max_evals = 400"),
+        ({"max_evals": 300}, "max_evals = 400"),
         ({"maximize": True}, "maximize"),
         ({"x0": [0, 0, 0]}, "x0"),
         ({"args": (3,)}, "args"),
@@ -178,3 +181,123 @@ def test_the_format_1_fixture_opens_whole(tmp_path):
         spy := Spy(patchy), BOX, HBMO(queens=2), max_evals=100, seed=1, constraints=limit, journal=path
     )
     assert len(spy.values) == 55 and result.fun <= table.query("violation == 0")["fun"].min()
+
+
+@dataclass
+class Case:
+    centre: list
+
+
+@pytest.mark.parametrize(
+    "wrap, unwrap",
+    [
+        (lambda v: [v, 0], lambda data: data[0]),
+        (lambda v: {"a": {"b": v}}, lambda data: data["a"]["b"]),
+        (lambda v: Case([v]), lambda data: data.centre[0]),
+        (lambda v: pd.Series([0], index=[v]), lambda data: data.index[0]),
+        (lambda v: lambda: v, lambda data: data()),
+    ],
+)
+def test_numbers_that_change_inside_args_are_refused(options, wrap, unwrap):
+    def fun(x, data):
+        return egg_box(x - unwrap(data))
+
+    assert minimize(fun, args=(wrap(1.0),), **options) == minimize(fun, args=(wrap(1.0),), **options)
+    with pytest.raises(ValueError, match="its args differ"):
+        minimize(fun, args=(wrap(3.0),), **options)
+
+
+def test_a_constraints_args_count_too(options):
+    def below(limit):
+        return {"type": "ineq", "fun": lambda x, most: most - x[0], "args": (limit,)}
+
+    minimize(patchy, constraints=below(0), **options)
+    with pytest.raises(ValueError, match="its args differ"):
+        minimize(patchy, constraints=below(-1), **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_the_run_itself_changes_is_no_change(options):
+    def fun(x, log, noise):
+        log.append(noise.random())
+        return patchy(x)
+
+    minimize(fun, args=(log := [], np.random.default_rng()), **options, callback=lambda result: True)
+    assert minimize(fun, args=(log, np.random.default_rng()), **options) == unbroken(options)
+    assert len(log) == 400
+
+
+def test_changed_code_is_told_every_time_and_a_changed_version_is_refused(options, tmp_path):
+    minimize(lambda x: patchy(x - 1), **options)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="code or data has changed"):
+            minimize(lambda x: patchy(x - 2), **options)
+    options["journal"] = tmp_path / "other.jsonl"
+    minimize(Problem(patchy, BOX, version="1"), **options)
+    with pytest.raises(ValueError, match="version = 1, this call has 2"):
+        minimize(Problem(patchy, BOX, version="2"), **options)
+
+
+@pytest.mark.filterwarnings("error:The journal was written")
+@pytest.mark.parametrize("extra", [{}, {"constraints": LinearConstraint([[1, 1, 1]], 1, 1)}, {"cache": True}])
+def test_a_larger_budget_goes_on_and_pays_for_nothing_twice(options, extra):
+    first = minimize(paid := Spy(patchy), **options | extra)
+    options |= extra | {"max_evals": 900}
+    shutil.copy(options["journal"], twin := options["journal"].with_name("twin"))
+    minimize(spy := Spy(patchy, fail_at=200, error=KeyboardInterrupt()), **options)
+    result = minimize(spy, **options)
+    assert result == minimize(patchy, **options | {"journal": twin})
+    assert (result.nfev, len(spy.points), len(read_journal(twin))) == (900, 500, 900)
+    assert (result.violation, result.fun) <= (first.violation, first.fun)
+    assert not {tuple(x) for x in paid.points} & {tuple(x) for x in spy.points}
+    with pytest.raises(ValueError, match="holds 900 evaluations"):
+        minimize(patchy, **options | {"max_evals": 500})
+
+
+def test_a_second_process_is_refused_and_the_file_stays_whole(options, tmp_path):
+    refusals = []
+
+    def intrude(result):
+        if result.nit == 1:
+            refusals.append(run_script(options, "patchy").stderr)
+            refusals.append(
+                python("import hbmo_lib; print(len(hbmo_lib.read_journal('run.jsonl')))", tmp_path)
+            )
+
+    assert minimize(patchy, **options, callback=intrude) == unbroken(options)
+    assert "in use by another process" in refusals[0] and int(refusals[1].stdout) > 0
+    assert len(read_journal(options["journal"])) == 400 and os.listdir(tmp_path) == ["run.jsonl"]
+
+
+def test_within_one_process_the_newer_run_takes_over(options):
+    older, newer = Optimizer(**options), Optimizer(**options)
+    with pytest.raises(ValueError, match="taken over"):
+        older.tell(egg_box(older.ask()))
+    newer.tell(values := egg_box(newer.ask()))
+    assert read_journal(options["journal"])["fun"].tolist() == values.tolist()
+
+
+@posix
+@pytest.mark.parametrize("on_error, endings", [("skip", [3, 0]), ("raise", [3, 3, 1])])
+def test_a_point_that_kills_the_main_process_does_not_block_every_resume(options, on_error, endings):
+    options |= {"x0": [[0, 0, 0], [5, 0, 0], [5, 1, 0]], "on_error": on_error, "max_evals": 30}
+    tries = [run_script(options, "lambda x: os._exit(3) if x[0] == 5 else x @ x") for _ in endings]
+    assert [each.returncode for each in tries] == endings
+    if on_error == "skip":
+        assert (
+            read_journal(options["journal"])["error"].str.contains("exit code 3").tolist()[1:3] == [True] * 2
+        )
+    else:
+        assert "at x = [5.0, 0.0, 0.0] ended its process" in tries[-1].stderr
+
+
+@pytest.mark.filterwarnings("ignore:The journal was written by a search that differs")
+def test_the_format_2_fixture_opens_whole(tmp_path):
+    path = shutil.copy(ROOT / "tests/fixtures/journal-v2.jsonl", tmp_path)
+    assert len(table := read_journal(path)) == 45
+    problem = Problem(spy := Spy(patchy), BOX, version="1")
+    run = {"method": "ga", "max_evals": 100, "seed": 1, "journal": path}
+    result = minimize(lambda x, data: spy(x), BOX, args=([1.5, {"a": 2}],), **run)
+    assert len(spy.values) == 55 and result.fun <= table["fun"].min()
+    with pytest.raises(ValueError, match="its args differ"):
+        minimize(problem, args=([1.5, {"a": 3}],), **run)

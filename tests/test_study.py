@@ -68,12 +68,13 @@ def test_a_store_does_only_what_is_missing(store):
     problem = Problem(spy, BOX, "mine")
     first = study(["hbmo"], [problem], store=store, curve_points=2)
     assert_frame_equal(study(["hbmo"], [problem], store=store, curve_points=2), first)
-    assert len(spy.values) == 300
+    assert len(spy.values) == 300 + 6  # a first and a best point of three runs, to see that it is the same
     grown = study(["ga", "hbmo"], [PROBLEMS[0], problem], runs=4, store=store, curve_points=2)
-    assert len(spy.values) == 800 and len(stored(store)) == 16
+    assert len(spy.values) == 800 + 2 * 6 and len(stored(store)) == 16
     assert_frame_equal(grown, study(["ga", "hbmo"], [PROBLEMS[0], problem], runs=4, curve_points=2))
 
 
+@pytest.mark.filterwarnings("ignore:The objective of")
 def test_a_store_never_serves_a_result_for_changed_settings(store):
     def shifted(by):
         return [Problem(lambda x: bowl(x - by), BOX, "mine")]

@@ -1,6 +1,6 @@
 """Constraints in SciPy's forms, reduced to one vector of excesses: a point is feasible where all are <= 0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,16 +8,19 @@ import numpy as np
 from ..algorithms.bees import Array
 
 INFEASIBLE = 1e150  # costs above this one rank infeasible points
+FORBIDDEN = 1e295  # and above this one, those that `keep_feasible` kept from the objective
 WORST_EXCESS = 1e100  # stands for a constraint that is NaN or infinite
 
 
 class Limit(NamedTuple):
-    """low <= fun(x) <= high"""
+    """low <= fun(x, *args) <= high"""
 
-    fun: Callable[[Array], Any]
+    fun: Callable[..., Any]
     low: Array
     high: Array
     matrix: Array | None = None
+    args: tuple[Any, ...] = ()
+    keep: Any = False  # SciPy's keep_feasible: for all its values, or for each
 
 
 class Constraints:
@@ -27,30 +30,75 @@ class Constraints:
         self.limits = [_parse(number, each, dim) for number, each in enumerate(constraints)]
         self.equality_tol = equality_tol
         self.has_equality = any((limit.low == limit.high).any() for limit in self.limits)
-        self._sides: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
+        self.guards = [number for number, limit in enumerate(self.limits) if np.any(limit.keep)]
+        # The user's own functions, which may read the objective's last simulation
+        self.functions = [
+            number
+            for number, limit in enumerate(self.limits)
+            if limit.matrix is None and limit.fun is not np.asarray
+        ]
+        self._sides: dict[tuple[int, int, bool], tuple[Array, Array, Array]] = {}
 
-    def excess(self, point: Array) -> Array:
-        """By how much `point` passes each finite limit."""
+    def __bool__(self) -> bool:
+        return bool(self.limits)
+
+    def call(self, point: Array, numbers: Sequence[int] | None = None) -> dict[int, Any]:
+        """What the constraints, or those with these `numbers`, return at `point`."""
+        numbers = range(len(self.limits)) if numbers is None else numbers
+        return {
+            number: self.limits[number].fun(point.copy(), *self.limits[number].args) for number in numbers
+        }
+
+    def told(self, point: Array, values: Any) -> dict[int, Any]:
+        """Like `call`, from the user's `values`: one entry a constraint, where the linear ones may be left out."""
+        count = len(self.limits)
+        if count == 1 or (len(self.functions) == 1 and not isinstance(values, list | tuple)):
+            values = [values]
+        if not hasattr(values, "__len__") or len(values) not in (count, len(self.functions)):
+            raise ValueError(
+                f"Tell an entry for each of the {count} constraints of a candidate, not {values!r}."
+            )
+        given = dict(zip(range(count) if len(values) == count else self.functions, values, strict=True))
+        return dict(sorted((given | self.call(point, [n for n in range(count) if n not in given])).items()))
+
+    def excess(self, returned: dict[int, Any], guards_only: bool = False) -> Array:
+        """By how much the `returned` values pass each finite limit."""
         parts = []
-        for number, limit in enumerate(self.limits):
-            returned = limit.fun(point.copy())
-            values = np.asarray(returned).ravel()
-            if values.dtype.kind not in "fiub" or len(limit.low) not in (1, len(values)):
-                raise ValueError(
-                    f"Constraint {number} must return numbers that match its {len(limit.low)} limit(s), "
-                    f"but returned {returned!r}."
-                )
-            if (key := (number, len(values))) not in self._sides:
-                self._sides[key] = self._one_sided(limit, len(values))
+        for number, each in returned.items():
+            values = self._checked(number, each)
+            if (key := (number, len(values), guards_only)) not in self._sides:
+                self._sides[key] = self._one_sided(self.limits[number], len(values), guards_only)
             index, signs, ends = self._sides[key]
             parts.append(signs * values[index] - ends)
         return np.fmax(np.fmin(np.concatenate(parts), WORST_EXCESS), -WORST_EXCESS)
 
-    def _one_sided(self, limit: Limit, count: int) -> tuple[Array, Array, Array]:
+    def _checked(self, number: int, returned: Any) -> Array:
+        limit, values = self.limits[number], np.asarray(returned).ravel()
+        if values.dtype.kind not in "fiub" or len(limit.low) not in (1, len(values)):
+            raise ValueError(
+                f"Constraint {number} must return numbers that match its {len(limit.low)} limit(s), "
+                f"but returned {returned!r}."
+            )
+        if values.dtype.kind == "b" or isinstance(
+            returned, list | tuple
+        ):  # an array would hide True among floats
+            is_flag = np.array(
+                [isinstance(each, bool | np.bool_) for each in np.array(returned, object).flat]
+            )
+            if (is_flag & (limit.low <= 0) & (limit.high >= 1)).any():
+                raise ValueError(
+                    f"Constraint {number} returned {returned!r}, and its limits admit both True and False, so it "
+                    "would always hold. Return a number instead: for x[0] >= 3, write "
+                    'NonlinearConstraint(lambda x: x[0], 3, np.inf) or {"type": "ineq", "fun": lambda x: x[0] - 3}.'
+                )
+        return values
+
+    def _one_sided(self, limit: Limit, count: int, guards_only: bool) -> tuple[Array, Array, Array]:
         """The limit as rows of sign * value[index] <= end."""
         low, high = np.broadcast_to(limit.low, count), np.broadcast_to(limit.high, count)
         ends = np.concatenate((-low, high)) + np.tile(self.equality_tol * (low == high), 2)
-        (finite,) = (ends < np.inf).nonzero()
+        counts = np.broadcast_to(limit.keep, count) if guards_only else np.ones(count, bool)
+        (finite,) = ((ends < np.inf) & np.tile(counts, 2)).nonzero()
         return finite % max(count, 1), np.where(finite < count, -1.0, 1.0), ends[finite]
 
 
@@ -69,8 +117,7 @@ def feasible_first(costs: Array, violations: Array) -> Array:
 def _parse(number: int, constraint: Any, dim: int) -> Limit:
     if isinstance(constraint, dict) and constraint.get("type") in ("eq", "ineq") and "fun" in constraint:
         high = 0.0 if constraint["type"] == "eq" else np.inf
-        extra = constraint.get("args", ())
-        return Limit(lambda x: constraint["fun"](x, *extra), np.zeros(1), np.array([high]))
+        return Limit(constraint["fun"], np.zeros(1), np.array([high]), args=tuple(constraint.get("args", ())))
     if not (hasattr(constraint, "lb") and hasattr(constraint, "ub")):
         raise TypeError(
             f"Constraint {number} must be SciPy's NonlinearConstraint, LinearConstraint or Bounds, or a dict "
@@ -79,9 +126,11 @@ def _parse(number: int, constraint: Any, dim: int) -> Limit:
     lows, highs = (np.array(end, float).ravel() for end in np.broadcast_arrays(constraint.lb, constraint.ub))
     if not (lows <= highs).all():
         raise ValueError(f"The limits of constraint {number} are reversed or NaN: {lows}, {highs}.")
+    # As in SciPy, an equality is not kept: hardly a point would ever be evaluated.
+    keep = np.asarray(getattr(constraint, "keep_feasible", False), bool).ravel() & (lows < highs)
     if hasattr(constraint, "A"):
         matrix = np.atleast_2d(constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A)
         if matrix.shape[1] != dim:
             raise ValueError(f"Constraint {number} has {matrix.shape[1]} columns for {dim} variables.")
-        return Limit(matrix.dot, lows, highs, matrix)
-    return Limit(getattr(constraint, "fun", np.asarray), lows, highs)
+        return Limit(matrix.dot, lows, highs, matrix, keep=keep)
+    return Limit(getattr(constraint, "fun", np.asarray), lows, highs, keep=keep)

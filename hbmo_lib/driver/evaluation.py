@@ -1,157 +1,163 @@
-"""Calling the objective: here or in other processes, a point or a batch at a time."""
+"""Calling the objective, and straight after it the constraints."""
 
-import pickle
+import math
 import signal
+import traceback
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..algorithms.bees import Array
-from ..algorithms.checks import check_number
+from .constraints import Constraints
 from .values import as_number, as_numbers
 
-IDLE_SECONDS = 300  # after which a process leaves, so that none outlives a killed parent for long
+
+class Evaluation(NamedTuple):
+    """One point's. A failed one has neither excess nor residuals."""
+
+    x: Array
+    fun: float
+    excess: Array | None = None
+    error: str | None = None
+    residuals: Array | None = None
 
 
-class Outcome(NamedTuple):
-    """The values of some rows of a batch, or the error that they raised."""
+class Report(NamedTuple):
+    """What some rows of a batch gave, or the error that they raised."""
 
     rows: Sequence[int]
     values: Array
-    error: Exception | None = None
+    excess: list[Array | None] | None = None
     residuals: Array | None = None
+    error: Exception | None = None
+    source: str = "objective"  # of the error
+
+    @classmethod
+    def failure(cls, rows: Sequence[int], error: Exception, source: str = "objective") -> "Report":
+        return cls(rows, np.full(len(rows), np.nan), error=error, source=source)
+
+    def evaluations(self, points: Array) -> Iterator[Evaluation]:
+        """`points` are those of its rows."""
+        text = None if self.error is None else f"{type(self.error).__name__}: {self.error}"
+        for index, (point, value) in enumerate(zip(points, self.values.tolist(), strict=True)):
+            residuals = self.residuals[index] if self.residuals is not None and math.isfinite(value) else None
+            yield Evaluation(point, value, self.excess[index] if self.excess else None, text, residuals)
 
 
 @dataclass
 class Objective:
     fun: Callable[..., Any]
-    args: tuple[Any, ...]
-    vectorized: bool
-    skip_errors: bool
-    has_residuals: bool
+    args: tuple[Any, ...] = ()
+    vectorized: bool = False
+    skip_errors: bool = False
+    has_residuals: bool = False  # `fun` returns the loss followed by the residuals
+    constraints: Constraints | None = None
 
-    def _outcome(self, first: int, values: Any) -> Outcome:
-        rows = range(first, first + len(values))
-        values = np.ascontiguousarray(values)  # the layout in memory sways rounding
-        return (
-            Outcome(rows, values[:, 0], None, values[:, 1:]) if self.has_residuals else Outcome(rows, values)
-        )
+    @property
+    def takes_batches(self) -> bool:
+        """A constraint may read the last simulation, which must then be of its point alone."""
+        return self.vectorized and not (self.constraints and self.constraints.functions)
 
-    def evaluate(self, points: Array, first: int = 0, *, report_each: bool = False) -> Iterator[Outcome]:
+    def __call__(self, part: tuple[int, Array]) -> list[Report]:
+        """Evaluate a part of a batch, given as its first row's number and its points."""
+        return list(self.evaluate(part[1], part[0]))
+
+    def evaluate(self, points: Array, first: int = 0, *, report_each: bool = False) -> Iterator[Report]:
         """Evaluate `points`, which are rows `first` and on of their batch."""
-        if self.vectorized:
-            yield from self._together(points, first)
-            return
+        if self.takes_batches:
+            return self._together(points, first)
+        if report_each or self.vectorized or self.constraints:
+            return (
+                each
+                for row in range(len(points))
+                for each in self._together(points[row : row + 1], first + row)
+            )
+        return self._in_turn(points, first)
+
+    def _in_turn(self, points: Array, first: int) -> Iterator[Report]:
+        """The usual case, at the least cost: one report for all the points that did not raise."""
         fun, args = self.fun, self.args
-        values: list[float] = []  # finished and not yet reported
-        for row, point in enumerate(points, first):
+        values: list[float] = []
+        for row, point in enumerate(points.copy(), first):
             try:
                 value = fun(point, *args)
             except BaseException as error:
                 if values:
-                    yield self._outcome(row - len(values), values)
+                    yield self._report(range(row - len(values), row), values)
                     values = []
-                if not isinstance(error, Exception):
-                    raise
-                yield Outcome(range(row, row + 1), np.array([np.nan]), error)
-                continue
-            values.append(value if isinstance(value, float) or self.has_residuals else as_number(value))
-            if report_each or row == first + len(points) - 1:
-                yield self._outcome(row + 1 - len(values), values)
-                values = []
+                yield Report.failure([row], as_failure(error, points[None, row - first]))
+            else:
+                values.append(value if isinstance(value, float) or self.has_residuals else as_number(value))
+        if values:
+            yield self._report(range(row + 1 - len(values), row + 1), values)
 
-    def _together(self, points: Array, first: int) -> Iterator[Outcome]:
+    def _together(self, points: Array, first: int) -> Iterator[Report]:
         rows = range(first, first + len(points))
+        given = points.copy()
         try:
-            values = self.fun(points.copy() if self.skip_errors else points, *self.args)
-        except Exception as error:
+            values = self.fun(given, *self.args) if self.vectorized else [self.fun(given[0], *self.args)]
+        except BaseException as raised:
+            error = as_failure(raised, points)
             if not self.skip_errors or len(points) == 1:
-                yield Outcome(rows, np.full(len(rows), np.nan), error)
+                yield Report.failure(rows, error)
                 return
             for row, point in zip(rows, points, strict=True):  # one bad point must not spoil the others
                 yield from self._together(point[None], row)
-        else:
-            yield self._outcome(first, values if self.has_residuals else as_numbers(values, len(rows)))
+            return
+        report = self._report(rows, values if self.has_residuals else as_numbers(values, len(rows)))
+        yield constrained(report, points, self.constraints) if self.constraints else report
+
+    def _report(self, rows: range, values: Any) -> Report:
+        values = np.ascontiguousarray(values)  # the layout in memory sways rounding
+        return Report(rows, values[:, 0], None, values[:, 1:]) if self.has_residuals else Report(rows, values)
 
 
-def count_jobs(n_jobs: Any) -> int:
-    """The number of processes that `n_jobs` asks for: -1 is one a core."""
-    if n_jobs == -1:
-        from joblib import cpu_count
-
-        return cpu_count()
-    return check_number("n_jobs (or -1 for all cores)", n_jobs, 1, 1024, whole=True)
-
-
-class Pool:
-    """Processes that each hold a copy of the objective.
-
-    joblib's own executor is used directly: `joblib.Parallel` polls for results, which costs too much
-    when a batch takes a fraction of a second.
-    """
-
-    def __init__(self, objective: Objective, jobs: int) -> None:
-        import cloudpickle
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        try:
-            packed = cloudpickle.dumps(objective)
-        except Exception as error:
-            raise TypeError(
-                f"The objective cannot be sent to other processes ({error}). Use n_jobs=1."
-            ) from error
-        self._executor = ProcessPoolExecutor(
-            jobs, timeout=IDLE_SECONDS, initializer=_install, initargs=(packed,)
-        )
-        self._jobs, self._objective = jobs, objective
-
-    def evaluate(self, points: Array, *, report_each: bool = True) -> Iterator[Outcome]:
-        """Outcomes in the order in which they finish. An error that ends the run comes last."""
-        size = -(-len(points) // self._jobs) if self._objective.vectorized else 1
-        futures = [self._executor.submit(_work, points[i : i + size], i) for i in range(0, len(points), size)]
-        fatal = []
-        for future in as_completed(futures):
-            for outcome in () if future.cancelled() else future.result():
-                if outcome.error is None or self._objective.skip_errors:
-                    yield outcome
-                    continue
-                fatal.append(outcome)
-                for waiting in futures:  # those under way still finish, and are recorded
-                    waiting.cancel()
-        yield from sorted(fatal, key=lambda outcome: outcome.rows[0])[:1]
-
-    def close(self) -> None:
-        self._executor.shutdown(kill_workers=True)
-
-
-_installed: list[Objective] = []
-
-
-def _install(packed: bytes) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    _installed.append(pickle.loads(packed))
-
-
-def _work(points: Array, first: int) -> list[Outcome]:
-    return [
-        each._replace(error=each.error and _portable(each.error))
-        for each in _installed[0].evaluate(points, first)
-    ]
-
-
-def _portable(error: Exception) -> Exception:
-    """`error`, fit to cross to the parent: with its traceback as a note, and replaced if it cannot travel."""
-    import traceback
-
-    import cloudpickle
-
-    trace = "In the other process:\n" + "".join(traceback.format_tb(error.__traceback__))
+def constrained(report: Report, points: Array, constraints: Constraints) -> Report:
+    """`report` with the excess of each point that has a value."""
     try:
-        pickle.loads(cloudpickle.dumps(error))
-    except Exception:
-        error = RuntimeError(f"{type(error).__name__}: {error}")
-    error.add_note(trace)
+        pairs = zip(points, report.values.tolist(), strict=True)
+        returned = [constraints.call(point) if math.isfinite(value) else None for point, value in pairs]
+    except BaseException as error:
+        return Report.failure(report.rows, as_failure(error, points), "constraints")
+    return report._replace(excess=[None if each is None else constraints.excess(each) for each in returned])
+
+
+def as_failure(error: BaseException, points: Array) -> Exception:
+    """What the user's code raised, as an error of one evaluation. Ctrl-C and the like are raised again."""
+    if isinstance(error, Exception):
+        return error
+    # An exit from a signal handler, as when a batch system ends the job, is not the point's fault.
+    handlers = {getattr(signal.getsignal(number), "__code__", None) for number in signal.valid_signals()}
+    by_signal = any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))
+    if not isinstance(error, SystemExit) or by_signal:
+        raise error
+    failure = RuntimeError(
+        f"The evaluation {where(points)} called sys.exit({'' if error.code is None else repr(error.code)})."
+    )
+    failure.__cause__ = error
+    return failure
+
+
+def where(points: Array) -> str:
+    return f"at x = {points[0].tolist()}" if len(points) == 1 else f"on this batch of points:\n{points}\n"
+
+
+def located(error: Exception, source: str, points: Array) -> Exception:
+    error.add_note(f'Raised by the {source} {where(points)}. With on_error="skip" the run goes on.')
     return error
+
+
+def as_arrays(evaluations: Sequence[Evaluation]) -> tuple[Array, Array, Array | None, Array | None]:
+    """Points, values, excesses and residuals."""
+    points, values, excess, _, residuals = zip(*evaluations, strict=True)
+    return np.array(points), np.array(values), _stack(excess), _stack(residuals)
+
+
+def _stack(vectors: Sequence[Array | None]) -> Array | None:
+    """A failed evaluation has no vector; zeros will do, as it ranks last anyway."""
+    sizes = {len(vector) for vector in vectors if vector is not None}
+    if len(sizes) > 1:
+        raise ValueError(f"The constraints returned a varying number of values: {sorted(sizes)}.")
+    return np.array([np.zeros(max(sizes)) if each is None else each for each in vectors]) if sizes else None

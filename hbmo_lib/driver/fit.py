@@ -1,7 +1,6 @@
 """`fit`: calibrate a model to data with `minimize`."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,8 @@ from .minimize import minimize
 from .observations import observations
 from .problem import LeastSquares, Problem
 from .result import Result
-from .space import parse_bounds
+from .space import Pairs, as_pairs, parse_bounds
+from .warn import warn
 
 EVALS_PER_PARAMETER = 5000
 MOST_RESIDUALS = 1000  # that guide hbmo-plus, and that a journal keeps, for each evaluation
@@ -138,7 +138,8 @@ def fit(
 
 def _named(model: Callable[..., Any], bounds: Any, extra: int) -> tuple[list[str], Any]:
     """The parameters' names, and their bounds in the order in which the model takes them."""
-    count = len(bounds) if isinstance(bounds, Mapping) else len(parse_bounds(bounds)[0])
+    bounds = bounds if isinstance(bounds, Mapping) else as_pairs(bounds)
+    count = len(bounds)
     try:
         signature = inspect.signature(model)
     except ValueError:  # a compiled function
@@ -158,7 +159,7 @@ def _named(model: Callable[..., Any], bounds: Any, extra: int) -> tuple[list[str
         names = list(bounds)
     for name in bounds:
         check_choice("parameter", name, names)
-    return names, [bounds[name] for name in names]
+    return names, Pairs(bounds[name] for name in names)
 
 
 def _warn_of_bounds(names: list[str], x: Array, low: Array, high: Array) -> list[str]:
@@ -168,7 +169,5 @@ def _warn_of_bounds(names: list[str], x: Array, low: Array, high: Array) -> list
 
     on_bound = [names[index] for index in np.flatnonzero((near(low) | near(high)) & (low < high))]
     if on_bound:
-        warnings.warn(
-            f"Ended on a bound: {', '.join(on_bound)}. A better fit may lie beyond it.", stacklevel=3
-        )
+        warn(f"Ended on a bound: {', '.join(on_bound)}. A better fit may lie beyond it.")
     return on_bound

@@ -1,18 +1,22 @@
-"""`minimize`: an Optimizer, driven by calling the objective."""
+"""`minimize`: a run, driven by calling the objective."""
 
+import math
 import os
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 import numpy as np
 
-from ..algorithms.checks import check_choice
 from ..algorithms.method import Method
-from .evaluation import Objective, Pool, count_jobs
-from .optimizer import Optimizer
-from .problem import LeastSquares, as_problem
+from .evaluation import Objective
+from .evaluator import Evaluator, check_timeout, count_jobs
+from .journal import Journal
+from .problem import LeastSquares, as_args, as_problem
 from .result import Result
+from .resume import identified, start
+from .run import Run
+from .setup import Setup, skips_errors
 
 
 def minimize(
@@ -36,6 +40,9 @@ def minimize(
     journal: str | os.PathLike[str] | None = None,
     on_error: str = "raise",
     progress: bool = False,
+    timeout: float | None = None,
+    cache: bool = False,
+    scheduler: Any = None,
 ) -> Result:
     """Search the box `bounds` for the lowest value of `fun`.
 
@@ -49,27 +56,26 @@ def minimize(
     seed : repeats a run. Without one, `result.seed` tells which was drawn.
     x0 : a start point (dim,), or a start population (n, dim).
     target : stop after the batch in which a feasible point is this good.
-    max_time : stop after this many seconds. A call under way is not cut short.
+    max_time : stop after this many seconds. A call under way is cut short only in another process.
     maximize : search for the highest value instead.
     vectorized : `fun` takes shape (n, dim), one candidate a row, and returns (n,).
     constraints : SciPy's `NonlinearConstraint`, `LinearConstraint`, `Bounds` or dicts; one, or a list.
-        Feasible points rank first. An equality holds within `equality_tol`.
+        A point's constraints run straight after its objective. Feasible points rank first.
+        An equality holds within `equality_tol`.
     integrality : True for each variable that is a whole number.
     callback : `callback(result)` runs after each flight or generation; returning True stops the run.
     n_jobs : processes that share each batch; -1 is one a core. It does not change the search.
-    journal : a file that records each evaluation. The same call resumes from it.
-    on_error : "raise" passes on an error of `fun`; "skip" counts it as a failed evaluation.
+    journal : a file that records each evaluation. The same call resumes from it, also with a larger budget.
+    on_error : "raise" passes on an error, exit, crash or timeout of `fun`; "skip" counts it as a failure.
     progress : show a progress bar.
+    timeout : seconds for one evaluation. `fun` then runs in another process, so a crash is survived too.
+    cache : evaluate no point twice. Only new points count against the budget.
+    scheduler : a Dask address or Client, or any `concurrent.futures.Executor`, to use instead of `n_jobs`.
 
     Ctrl-C returns the best point so far, with `stop == "interrupted"`.
     """
     problem = as_problem(fun, bounds)
-    skip_errors = check_choice("on_error", on_error, ("raise", "skip")) == "skip"
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
-    has_residuals = isinstance(problem, LeastSquares)
-    objective = Objective(problem.fun, args, vectorized or problem.vectorized, skip_errors, has_residuals)
-    jobs = count_jobs(n_jobs)
-    optimizer = Optimizer(
+    setup = Setup(
         problem.bounds,
         method,
         max_evals=max_evals,
@@ -82,38 +88,56 @@ def minimize(
         equality_tol=equality_tol,
         integrality=problem.integrality if integrality is None else integrality,
         callback=callback,
-        journal=journal,
-        _args=args,
-        _has_residuals=has_residuals,
+        cache=cache,
+        skip_errors=skips_errors(on_error),
+        has_residuals=isinstance(problem, LeastSquares),
     )
-    report_each = journal is not None or max_time is not None or progress
+    args, vectorized = as_args(args, problem.fun), vectorized or problem.vectorized
+    objective = Objective(
+        problem.fun, args, vectorized, setup.skip_errors, setup.has_residuals, setup.constraints
+    )
+    evaluator = Evaluator(objective, count_jobs(n_jobs), scheduler, check_timeout(timeout))
     with ExitStack() as stack:
-        evaluator: Objective | Pool = objective
-        if jobs > 1 and not optimizer.done:
-            evaluator = Pool(objective, jobs)
-            stack.callback(evaluator.close)
+        stack.callback(evaluator.close)
+        if journal is None:
+            run = start(setup, None)
+        else:
+            kept = stack.enter_context(closing(Journal(journal)))
+            run = start(setup, kept, stack.enter_context(identified(setup, kept, problem, args)))
+            # The point that killed the last process would kill this one. But one death may be a mere kill -9.
+            if not run.done and (kept.died_at_once or (kept.died and setup.skip_errors)):
+                evaluator.isolate()
         bar = None
         if progress:
             from tqdm import tqdm
 
-            bar = stack.enter_context(
-                tqdm(total=optimizer.max_evals, initial=optimizer.result.nfev, unit="eval")
-            )
-        try:
-            while not optimizer.done:
-                for outcome in evaluator.evaluate(optimizer.ask(), report_each=report_each):
-                    optimizer._accept(outcome, skip_errors)
-                    if bar is not None:
-                        bar.update(len(outcome.rows))
-                    if optimizer.done:
-                        break
-        except KeyboardInterrupt:
-            optimizer._stop = "interrupted"
-        except Exception as error:
-            optimizer._stop = "error"
-            _attach(optimizer.result, error)
-            raise
-    return optimizer.result
+            bar = stack.enter_context(tqdm(total=setup.max_evals, initial=run.result.nfev, unit="eval"))
+        return drive(run, evaluator, bar)
+
+
+def drive(run: Run, evaluator: Evaluator, bar: Any = None) -> Result:
+    """Evaluate what `run` asks for, until it is done."""
+    deadline = run.setup.deadline
+    report_each = bool(run.record) or deadline < math.inf or bar is not None
+    try:
+        while run.stop == "running":
+            asked = run.waiting()
+            points = run.points[asked] if run.told else run.points
+            for report in evaluator.evaluate(points, report_each, deadline):
+                run.accept(report, asked)
+                if bar is not None:
+                    bar.update(len(report.rows))
+                if run.stop != "running":
+                    break
+            if not evaluator.is_here:  # it may have given up at the deadline
+                run.check_time()
+    except KeyboardInterrupt:
+        run.stop = "interrupted"
+    except Exception as error:
+        run.stop = "error"
+        _attach(run.result, error)
+        raise
+    return run.result
 
 
 def _attach(result: Result, error: Exception) -> None:

@@ -1,12 +1,14 @@
 """An objective together with its bounds."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .space import parse_bounds
+from .ioh_problems import is_from_a_suite
+from .space import as_pairs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,8 +35,7 @@ class Problem:
     def __post_init__(self) -> None:
         if not callable(self.fun):
             raise TypeError(f"The objective must be a function, not {self.fun!r}.")
-        low, high = parse_bounds(self.bounds)
-        object.__setattr__(self, "bounds", list(zip(low.tolist(), high.tolist(), strict=True)))
+        object.__setattr__(self, "bounds", as_pairs(self.bounds))
         object.__setattr__(self, "name", self.name or getattr(self.fun, "__name__", "problem"))
 
     @property
@@ -64,9 +65,25 @@ def as_problem(fun: Any, bounds: Any = None) -> Problem:
     return Problem(fun, bounds)
 
 
+def as_args(args: Any, fun: Callable[..., Any]) -> tuple[Any, ...]:
+    """An array is one argument, unless `fun` can only take its items, which is what SciPy passes."""
+    if isinstance(args, np.ndarray) and args.ndim and not _takes(fun, 2) and _takes(fun, 1 + len(args)):
+        return tuple(args)
+    return tuple(args) if isinstance(args, tuple | list) else (args,)
+
+
+def _takes(fun: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(fun).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 def _from_ioh(problem: Any) -> Problem:
     whole = np.asarray(problem.bounds.lb).dtype.kind == "i"
     about = problem.meta_data
+    version = f"ioh {type(problem).__name__} {about.problem_id} {about.instance}"
     return Problem(
         (lambda x: problem(x.astype(int).tolist())) if whole else problem,
         problem.bounds,
@@ -74,5 +91,5 @@ def _from_ioh(problem: Any) -> Problem:
         optimum=problem.optimum.y if np.isfinite(problem.optimum.y) else None,
         maximize=about.optimization_type.name == "MAX",
         integrality=whole,
-        version=f"ioh {type(problem).__name__} {about.problem_id} {about.instance}",
+        version=version if is_from_a_suite(problem) else None,
     )

@@ -18,6 +18,7 @@ STOP_REASONS = {
     "max_generations": "The last generation is over.",
     "converged": "The best value has stopped improving.",
     "callback": "The callback stopped the run.",
+    "exhausted": "The search finds no new point that may be evaluated.",
     "fixed": "The bounds fix every variable.",
     "interrupted": "The run was interrupted; this is the best point so far.",
     "error": "An error ended the run; this is the best point so far.",

@@ -3,29 +3,25 @@
 import numpy as np
 
 from ..algorithms.method import Method
-from ..algorithms.task import Outcome, Search, Task
+from ..algorithms.task import Search, Task
 from .constraints import feasible_first, violation
 
 MOST_STAGES = 30
 STRICT_FROM = 0.7  # of the budget
 
 
+def search_for(method: Method, task: Task, has_equality: bool) -> Search[str]:
+    if not task.dim:
+        return only_point()
+    return (
+        tightening(method, task) if has_equality and not method.follows_constraints else method.search(task)
+    )
+
+
 def only_point() -> Search[str]:
     """All that there is to do when the bounds fix every variable."""
     yield np.empty((1, 0))
     return "fixed"
-
-
-def with_first_known(search: Search[str], cost: float) -> Search[str]:
-    """`search`, but its very first candidate is answered with `cost` instead of being evaluated again."""
-    costs = np.concatenate(([cost], (yield next(search)[1:]).costs))
-    outcome = Outcome(costs, costs)
-    while True:
-        try:
-            candidates = search.send(outcome)
-        except StopIteration as end:
-            return end.value
-        outcome = yield candidates
 
 
 def tightening(method: Method, task: Task) -> Search[str]:

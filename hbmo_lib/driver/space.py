@@ -10,14 +10,19 @@ from numpy.random import Generator
 from ..algorithms.bees import Array
 from ..algorithms.method import Method
 from ..algorithms.task import Task
+from .warn import warn
 
 LARGEST_BOUND = 1e300  # beyond it, the width of the box or a step across it overflows
+
+
+class Pairs(list[Any]):
+    """Bounds that are known to be (low, high) pairs."""
 
 
 def parse_bounds(bounds: Any) -> tuple[Array, Array]:
     """Low and high ends from (low, high) pairs, or from anything with `lb` and `ub` like SciPy's Bounds."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        bounds = np.column_stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub))
+        bounds = Pairs(np.column_stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub)))
     if (
         isinstance(bounds, str | dict)
         or not np.iterable(bounds)
@@ -34,15 +39,42 @@ def parse_bounds(bounds: Any) -> tuple[Array, Array]:
         except (TypeError, ValueError, OverflowError):
             raise ValueError(
                 f"The bounds of variable {index} must be a (low, high) pair of numbers, not {pair!r}. "
-                "For three variables write [(0, 1), (0, 1), (0, 1)]."
+                "For three variables write [(0, 1), (0, 1), (0, 1)], or scipy.optimize.Bounds(lows, highs)."
             ) from None
         if not (abs(float(low)) <= LARGEST_BOUND and abs(float(high)) <= LARGEST_BOUND):
             raise ValueError(
                 f"The bounds of variable {index} must be finite (within 1e300), not ({low}, {high})."
             )
-        if low > high:
-            raise ValueError(f"The bounds of variable {index} are reversed: low {low} is above high {high}.")
+    if len(ends) == 2 and not isinstance(bounds, Pairs) and (ends[0] < ends[1]).all():
+        _check_reading(ends, is_usual=isinstance(bounds, list) and all(type(pair) is tuple for pair in pairs))
+    for index in np.flatnonzero(ends[:, 0] > ends[:, 1]).tolist():
+        low, high = ends[index]
+        raise ValueError(f"The bounds of variable {index} are reversed: low {low} is above high {high}.")
     return ends[:, 0], ends[:, 1]
+
+
+def as_pairs(bounds: Any) -> Pairs:
+    return Pairs(zip(*(each.tolist() for each in parse_bounds(bounds)), strict=True))
+
+
+def _check_reading(ends: Array, is_usual: bool) -> None:
+    """With two variables, `curve_fit`'s (lows, highs) has the shape of two pairs."""
+    first, second = ends.tolist()
+    advice = f"If you mean (lows, highs), write scipy.optimize.Bounds({first}, {second})."
+    if (ends[:, 0] > ends[:, 1]).any():
+        index = int(np.argmax(ends[:, 0] > ends[:, 1]))
+        raise ValueError(f"The bounds of variable {index} are reversed: {ends[index].tolist()}. {advice}")
+    if (ends[:, 0] == ends[:, 1]).all():
+        point = ends[:, 0].tolist()
+        raise ValueError(
+            f"Read as (low, high) pairs, these bounds fix both variables. {advice} "
+            f"To fix both, write Bounds({point}, {point})."
+        )
+    if not is_usual:
+        warn(
+            f"The bounds are read as pairs: variable 0 in {first}, variable 1 in {second}. {advice} "
+            "For pairs without this warning, write a list of tuples."
+        )
 
 
 class Space:

@@ -12,10 +12,20 @@ from .constraints import feasible_first, violation
 HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 
 
+def ranked(sign: float, values: Array, excess: Array | None, residuals: Array | None) -> Outcome:
+    signed = sign * values
+    finite = np.isfinite(signed)
+    if np.count_nonzero(finite) < len(signed):
+        signed[~finite] = np.inf
+    costs = signed if excess is None else feasible_first(signed, violation(excess))
+    return Outcome(costs, signed, excess, residuals)
+
+
 class Tally:
     def __init__(self, dim: int, maximize: bool) -> None:
         self.sign = -1.0 if maximize else 1.0
         self.nfev = self.nfail = 0
+        self.first: tuple[float, ...] = ()  # the first best: its value, violation and point
         self.x, self.fun, self.violation, self.cost = (
             np.full(dim, np.nan),
             self.sign * math.inf,
@@ -24,21 +34,15 @@ class Tally:
         )
         self._improvements = array("d")
 
-    def add(self, points: Array, values: Array, excess: Array | None) -> Outcome:
+    def add(self, points: Array, values: Array, excess: Array | None, residuals: Array | None) -> Outcome:
         """Count evaluations, in order, and return their outcome."""
-        costs = signed = self.sign * values
-        finite = np.isfinite(costs)
-        if failed := len(costs) - int(np.count_nonzero(finite)):
-            costs[~finite] = np.inf
-        violations = None
-        if excess is not None:
-            violations = violation(excess)
-            costs = feasible_first(costs, violations)
+        outcome = ranked(self.sign, values, excess, residuals)
+        costs, violations = outcome.costs.tolist(), None if excess is None else violation(excess)
         if not self.nfev:
             self.x = points[0].copy()
         improvements: list[float] = []
         best, lowest = None, self.cost
-        for row, cost in enumerate(costs.tolist()):
+        for row, cost in enumerate(costs):
             if cost < lowest:
                 best, lowest = row, cost
                 improvements += (
@@ -46,13 +50,15 @@ class Tally:
                     float(values[row]),
                     0.0 if violations is None else float(violations[row]),
                 )
+        if best is not None and not self.first:
+            self.first = *improvements[1:3], *points[int(improvements[0]) - self.nfev - 1].tolist()
         if best is not None:  # in one statement, so that Ctrl-C cannot part the point from its value
             fun, excess_sum = improvements[-2:]
             self.x, self.cost, self.fun, self.violation = points[best].copy(), lowest, fun, excess_sum
             self._improvements.extend(improvements)
         self.nfev += len(costs)
-        self.nfail += failed
-        return Outcome(costs, signed, excess)
+        self.nfail += costs.count(math.inf)
+        return outcome
 
     def history(self) -> Array:
         rows = np.array(self._improvements).reshape(-1, 3)

@@ -5,18 +5,19 @@ import itertools
 import json
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy import stats
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..algorithms.bees import Array
 from ..algorithms.method import Method
+from ..driver.elsewhere.pool import Pool
+from ..driver.evaluator import count_jobs
 from ..driver.minimize import minimize
 from .peers import Solver
 
@@ -90,7 +91,7 @@ def _run(solver: Method | Solver, family: str, case: tuple[int, int, int], seed:
         problem = ioh.get_problem(function, instance, dim, getattr(ioh.ProblemClass, family))
     keeper, low, high = _Scorekeeper(problem, per_dim * dim), problem.bounds.lb, problem.bounds.ub
     rng = np.random.default_rng([seed, *case])
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         try:
             while not keeper.finished:  # a solver that stops early starts again
                 left, run_seed = keeper.budget - keeper.nfev, int(rng.integers(1, 2**31))
@@ -122,12 +123,16 @@ def measure(
         for label in solvers
         for case in itertools.product(suite.functions, suite.instances, suite.dims)
     ]
-    finished = Parallel(n_jobs, return_as="generator", batch_size=1)(
-        delayed(_run)(solvers[label], suites[name].family, case, seed, evals_per_dim)
-        for name, label, case in jobs
-    )
-    bar = tqdm(finished, total=len(jobs), unit="run", delay=1, mininterval=1, leave=False)
-    rows = [(*job[:2], *row) for job, row in zip(jobs, bar, strict=True)]
+    families = {name: suite.family for name, suite in suites.items()}
+
+    def work(job: tuple[str, str, Any]) -> Any:
+        return _run(solvers[job[1]], families[job[0]], job[2], seed, evals_per_dim)
+
+    with closing(Pool(work, count_jobs(n_jobs), threads=1)) as pool:
+        done = dict(
+            tqdm(pool.finished(jobs), total=len(jobs), unit="run", delay=1, mininterval=1, leave=False)
+        )
+    rows = [(*job[:2], *done[job]) for job in jobs]
     return pd.DataFrame(
         rows, columns=["suite", "solver", "function", "instance", "dim", "budget", "gap", "hits"]
     )

@@ -1,18 +1,24 @@
 """One method on one problem, and how to run it once."""
 
-import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..algorithms.bees import Array
 from ..algorithms.method import Method
-from ..driver.fingerprint_v1 import fingerprint_v1 as fingerprint
-from ..driver.minimize import minimize
+from ..driver.constraints import violation
+from ..driver.evaluation import Objective
+from ..driver.evaluator import Evaluator
+from ..driver.fingerprint import fingerprint
+from ..driver.fingerprint_v1 import fingerprint_v1
+from ..driver.minimize import drive
 from ..driver.problem import Problem
+from ..driver.run import Run
+from ..driver.setup import Setup
+from ..driver.sieve import Sieve
 
 Row = dict[str, Any]
 NO_RESULT: Row = {
@@ -26,6 +32,7 @@ NO_RESULT: Row = {
     "error": None,
     "x": (),
     "curve": (),
+    "witness": (),  # the value, violation and x of an early point, for the store
 }
 
 
@@ -58,21 +65,68 @@ class Plan:
     tolerance: float
     curve_points: int
     start: Callable[[Problem, int], Any] | None
+    skip_errors: bool = False
+    timeout: float | None = None
 
     def key(self) -> str:
-        """A digest of everything but the seed that a result depends on."""
+        """A digest of everything but the seed that a result depends on, as far as reading can tell."""
+        return "2-" + fingerprint([self._inputs(), self.timeout if self.skip_errors else "raise"])
+
+    def key_v1(self) -> str:
+        return fingerprint_v1(self._inputs())
+
+    def design(self) -> str:
+        """A digest of the same, but for the objective."""
+        method, problem, *others, start = self._inputs()
+        place = [problem[name] for name in ("name", "bounds")]
+        return fingerprint([method, place, others, start is None, self.skip_errors])
+
+    def _inputs(self) -> list[Any]:
         problem = {each.name: getattr(self.problem, each.name) for each in fields(Problem)}
+        problem["bounds"] = list(self.problem.bounds)
         if self.problem.version is not None:
             del problem["fun"], problem["constraints"]
         method = [self.method.name, vars(self.method)]
-        return fingerprint([method, problem, self.max_evals, self.tolerance, self.curve_points, self.start])
+        return [method, problem, self.max_evals, self.tolerance, self.curve_points, self.start]
 
-    def run(self, seed: int) -> Row:
+    def setup(self, x0: Any = None) -> Setup:
+        problem = self.problem
+        return Setup(
+            problem.bounds,
+            self.method,
+            max_evals=self.max_evals,
+            x0=x0,
+            maximize=problem.maximize,
+            constraints=problem.constraints,
+            integrality=problem.integrality,
+            skip_errors=self.skip_errors,
+        )
+
+    def evaluator(self) -> Evaluator:
+        problem, constraints = self.problem, self.setup().constraints
+        objective = Objective(problem.fun, (), problem.vectorized, self.skip_errors, constraints=constraints)
+        return Evaluator(objective, timeout=self.timeout, threads=1)
+
+    def measure(self, points: Array, evaluator: Evaluator) -> Array | None:
+        """The value and the violation at each point, or None if they cannot be had."""
+        measured = np.full((len(points), 2), math.nan)
+        try:
+            if len(Sieve(self.setup(), ()).new_points(points)) < len(points):
+                return None
+            for report in evaluator.evaluate(points):
+                if report.error is not None and not self.skip_errors:
+                    return None
+                for row, each in zip(report.rows, report.evaluations(points[report.rows]), strict=True):
+                    measured[row] = each.fun, 0.0 if each.excess is None else violation(each.excess)
+        except Exception:
+            return None
+        return measured
+
+    def run(self, seed: int, evaluator: Evaluator) -> Row:
         problem = self.problem
         try:
-            with _thread_pools().limit(limits=1):  # BLAS can round differently on more threads
-                x0 = self.start(problem, seed) if self.start else None
-                result = minimize(problem, method=self.method, max_evals=self.max_evals, seed=seed, x0=x0)
+            run = Run(self.setup(self.start(problem, seed) if self.start else None), seed)
+            result = drive(run, evaluator)
         except Exception as error:
             return failure(error)
         if result.stop == "interrupted":
@@ -92,9 +146,5 @@ class Plan:
             "stop": result.stop,
             "x": tuple(result.x.tolist()),
             "curve": tuple(best_at(history, checkpoints(self.max_evals, self.curve_points)).tolist()),
+            "witness": run.tally.first,
         }
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -1,22 +1,27 @@
 """`run_study`: every method on every problem, many times."""
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from ..algorithms.bees import Array
 from ..algorithms.checks import check_number
 from ..algorithms.method import Method
-from ..driver.evaluation import count_jobs
-from ..driver.optimizer import as_method, budget_for
+from ..driver.evaluator import check_timeout, count_jobs
 from ..driver.problem import Problem, as_problem
-from .executors import on_cores, on_dask
+from ..driver.setup import as_method, budget_for, skips_errors
+from ..driver.warn import warn
 from .plan import NO_RESULT, Plan, Row, run_seed
+from .reuse import choose_keys
+from .runner import Job, Runner
 from .store import Store
 
 MAX_RUNS = 10_000_000  # in one study
@@ -36,6 +41,8 @@ def run_study(
     curve_points: int = 0,
     start: Callable[[Problem, int], Any] | None = None,
     progress: bool = True,
+    timeout: float | None = None,
+    on_error: str = "raise",
 ) -> pd.DataFrame:
     """Run each method on each problem `runs` times, and return a table with one row a run.
 
@@ -46,11 +53,12 @@ def run_study(
     seed : with the run's number it makes the run's seed, so a result depends on nothing else in the study.
     n_jobs : processes; -1 is one a core.
     store : an SQLite file that keeps each finished run. Called again, the study does only what is missing.
-    scheduler : the address of a Dask scheduler, or a Client, to use instead of local cores.
+    scheduler : a Dask address or Client, or any `concurrent.futures.Executor`, to use instead of `n_jobs`.
     tolerance : the gap to a problem's `optimum` that `evals_to_target` counts up to.
     curve_points : if not 0, `curve` holds the best value at this many evenly spaced evaluation counts.
     start : `start(problem, seed)` gives a run's `x0`.
     progress : show a progress bar once the study has taken a second.
+    timeout, on_error : as in `minimize`, for each evaluation.
 
     The columns are method, problem, dim, run, seed, max_evals, fun, gap (to the optimum, if known), nfev,
     evals_to_target, violation, success, stop, error and x. A run that raises has its message in `error`,
@@ -63,26 +71,31 @@ def run_study(
         check_number("tolerance", tolerance, 0),
         check_number("curve_points", curve_points, 0, whole=True),
     )
+    rules = skips_errors(on_error), check_timeout(timeout)
     plans = [
-        Plan(label, method, problem, budget_for(problem.dim, max_evals), *options, start)
+        Plan(label, method, problem, budget_for(problem.dim, max_evals), *options, start, *rules)
         for problem in problems
         for label, method in labelled.items()
     ]
     for plan in plans:
-        plan.method.check_size(plan.problem.dim)
+        plan.setup()  # refuses a bad problem before any run
     seeds = [run_seed(seed, run) for run in range(runs)]
 
     with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))  # BLAS can round differently on more threads
+        runner = stack.enter_context(closing(Runner(plans, n_jobs, scheduler)))
         rows: list[dict[int, Row]] = [{} for _ in plans]
         kept = None if store is None else stack.enter_context(closing(Store(store)))
         if kept:
-            keys = [kept.resolve(plan.key()) for plan in plans]
+            digests = [plan.key() for plan in plans]
+            keys = choose_keys(kept, plans, digests, partial(_measure, runner, plans))
             rows = [kept.finished(key) for key in keys]
-        jobs = [
-            (p, run, each) for p in range(len(plans)) for run, each in enumerate(seeds) if each not in rows[p]
-        ]
-        if kept and jobs:
-            stack.callback(_note_aliases, kept, plans, keys)
+            stack.callback(_note_aliases, kept, plans, digests)
+        jobs = [Job(p, each) for p in range(len(plans)) for each in seeds if each not in rows[p]]
+        if kept and jobs and runner.is_here:
+            died, died_at_once = stack.enter_context(kept.under_way({keys[job.plan] for job in jobs}))
+            # The point that killed the last process would kill this one. But one death may be a mere kill -9.
+            runner.isolates = died_at_once or (died and rules[0])
         total = len(plans) * runs
         bar = stack.enter_context(
             tqdm(
@@ -95,23 +108,28 @@ def run_study(
                 leave=False,
             )
         )
-        finished = (
-            on_cores(plans, jobs, n_jobs)
-            if scheduler is None or not jobs
-            else on_dask(plans, jobs, scheduler)
-        )
-        for (p, run, each), row in stack.enter_context(closing(finished)):
+        numbers = {each: run for run, each in enumerate(seeds)}
+        for job, row in runner.finished(jobs):
             if kept:
-                kept.save(keys[p], plans[p], run, each, row)
-            rows[p][each] = row
+                kept.save(keys[job.plan], plans[job.plan], numbers[job.seed], job.seed, row)
+            rows[job.plan][job.seed] = row
             bar.update()
-    return _table(plans, seeds, rows).drop(columns=[] if curve_points else ["curve"])
+    return _table(plans, seeds, rows).drop(columns=["witness"] if curve_points else ["curve", "witness"])
 
 
-def _note_aliases(store: Store, plans: list[Plan], keys: list[str]) -> None:
-    for plan, key in zip(plans, keys, strict=True):
-        if (now := plan.key()) != key:
-            store.alias(now, key)
+def _measure(runner: Runner, plans: list[Plan], points: dict[int, Array]) -> dict[int, Array | None]:
+    jobs = [Job(p, points=each) for p, each in points.items()]
+    try:
+        return {job.plan: result for job, result in runner.finished(jobs)}
+    except ConnectionError:  # a finished study can be read without its cluster
+        with closing(Runner(plans, 1, None)) as here:
+            return _measure(here, plans, points)
+
+
+def _note_aliases(store: Store, plans: list[Plan], digests: list[str]) -> None:
+    for plan, before in zip(plans, digests, strict=True):
+        if (now := plan.key()) != before:
+            store.alias(now, store.resolve(before))
 
 
 def _table(plans: list[Plan], seeds: list[int], rows: list[dict[int, Row]]) -> pd.DataFrame:
@@ -124,9 +142,8 @@ def _table(plans: list[Plan], seeds: list[int], rows: list[dict[int, Row]]) -> p
         columns=["method", "problem", "dim", "run", "seed", "max_evals", *NO_RESULT],
     )
     if len(errors := table["error"].dropna()):
-        warnings.warn(
-            f"{len(errors)} of {len(table)} runs failed; see the `error` column. The first: {errors.iloc[0]}",
-            stacklevel=3,
+        warn(
+            f"{len(errors)} of {len(table)} runs failed; see the `error` column. The first: {errors.iloc[0]}"
         )
     return table
 
@@ -148,7 +165,11 @@ def _distinct(problems: Any) -> list[Problem]:
             raise TypeError(
                 f"{each!r} is no Problem. Use benchmark(name, dim) or Problem(fun, bounds, name)."
             )
-    problems = [as_problem(each) for each in problems]
+    given, problems = problems, [as_problem(each) for each in problems]
+    counts = Counter((each.name, each.dim) for each in problems)
+    for index, (source, each) in enumerate(zip(given, problems, strict=True)):
+        if hasattr(source, "meta_data") and counts[each.name, each.dim] > 1:  # ioh's instances share a name
+            problems[index] = replace(each, name=f"{each.name}, instance {source.meta_data.instance}")
     _check_distinct("problem", [f"{each.name}, {each.dim}-D" for each in problems], "Give each its own name.")
     return problems
 

@@ -4,14 +4,15 @@ import json
 import math
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from .plan import NO_RESULT, Plan, Row
 
-APPLICATION_ID, VERSION = 0x48424D4F, 1  # "HBMO"
+APPLICATION_ID, VERSION = 0x48424D4F, 2  # "HBMO"
 WAIT_SECONDS = 120  # for another process that is writing
 SCHEMA = (
     """CREATE TABLE runs (
@@ -20,21 +21,50 @@ SCHEMA = (
         violation REAL, success INTEGER, stop TEXT, error TEXT, x TEXT, curve TEXT, PRIMARY KEY (key, seed))""",
     "CREATE TABLE aliases (alias TEXT PRIMARY KEY, key TEXT NOT NULL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
 )
+TO_VERSION_2 = (
+    "ALTER TABLE runs ADD COLUMN witness TEXT",
+    "ALTER TABLE runs ADD COLUMN design TEXT",
+    "CREATE INDEX designs ON runs (design)",
+    "CREATE TABLE under_way (key TEXT PRIMARY KEY, runs INTEGER NOT NULL)",
+    "PRAGMA user_version = 2",
+)
+VECTORS = ("x", "curve", "witness")  # stored as JSON
 
 
 class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._designs: dict[str, str] = {}
         with self._explained():
-            self._db = sqlite3.connect(self.path, timeout=WAIT_SECONDS, isolation_level=None)
             try:
-                self._prepare()
-            except BaseException:
-                self.close()
-                raise
+                self._open(logged=True)
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith(
+                    ("SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY")
+                ):
+                    raise
+                self._open(logged=False)
+
+    def _open(self, logged: bool) -> None:
+        """A write-ahead log makes a commit some twenty times cheaper, but needs a disk with shared memory."""
+        self._db = db = sqlite3.connect(self.path, timeout=WAIT_SECONDS, isolation_level=None)
+        try:
+            if not logged:  # a log that is there already can then be read only in exclusive mode
+                db.execute("PRAGMA locking_mode = EXCLUSIVE")
+                db.execute("PRAGMA journal_mode = DELETE")
+                db.execute("PRAGMA locking_mode = NORMAL")
+            self._prepare()
+            if logged:
+                # The switch fails if another process holds the file just then, and the store works without it.
+                with suppress(sqlite3.OperationalError):
+                    if db.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal":
+                        db.execute("PRAGMA synchronous = NORMAL")
+                self._prepare()  # only now does a lack of shared memory show
+        except BaseException:
+            db.close()
+            raise
 
     def _prepare(self) -> None:
         with self._db as db:
@@ -48,11 +78,8 @@ class Store:
                 raise ValueError(
                     f"{self.path} has format version {version}: upgrade hbmo-workbook to read it."
                 )
-        # A write-ahead log makes a commit some twenty times cheaper. The switch fails if another process
-        # holds the file just then, and the store works without it.
-        with suppress(sqlite3.OperationalError):
-            if self._db.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal":
-                self._db.execute("PRAGMA synchronous = NORMAL")
+            for statement in TO_VERSION_2 if version < 2 else ():
+                db.execute(statement)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -67,14 +94,53 @@ class Store:
                 f"{self.path} is not an HBMO result store ({error}). It is untouched."
             ) from error
 
+    def _column(self, query: str, *values: object) -> list[Any]:
+        with self._explained():
+            return [row[0] for row in self._db.execute(query, values)]
+
     def resolve(self, key: str) -> str:
-        found = self._db.execute("SELECT key FROM aliases WHERE alias = ?", (key,)).fetchone()
-        return found[0] if found else key
+        return next(iter(self._column("SELECT key FROM aliases WHERE alias = ?", key)), key)
 
     def alias(self, alias: str, key: str) -> None:
-        """Note that `alias` is the plan `key`, after its own runs changed a counter or cache in it."""
-        with self._explained():
-            self._db.execute("INSERT OR IGNORE INTO aliases VALUES (?, ?)", (alias, key))
+        """Note that `alias` is the plan `key`: its own runs changed a counter in it, or `key` is of format 1."""
+        self._column("INSERT OR IGNORE INTO aliases VALUES (?, ?)", alias, key)
+
+    def variants(self, key: str) -> list[str]:
+        """`key` and its variants, key.xxxx, that have finished runs. The latest comes first."""
+        query = "SELECT key FROM runs WHERE key >= ? AND key < ? AND error IS NULL GROUP BY key"
+        return self._column(f"{query} ORDER BY max(rowid) DESC", key, f"{key}/")
+
+    def has_format_1_runs(self) -> bool:
+        return bool(self._column("SELECT 1 FROM runs WHERE design IS NULL LIMIT 1"))
+
+    def unclaimed(self, key: str) -> list[str]:
+        """A key of format 1, unless a plan has claimed it: such a key is blind to changes that a new one shows."""
+        claimed = self._column("SELECT 1 FROM aliases WHERE key = ? AND alias LIKE '2-%'", key)
+        return [] if claimed else self.variants(key)
+
+    def has_runs_like(self, plan: Plan) -> bool:
+        """Are there runs that differ from this plan's in nothing but the objective?"""
+        labels = "design IS NULL AND method = ? AND problem = ? AND dim = ? AND max_evals = ?"
+        values = plan.design(), plan.label, plan.problem.name, plan.problem.dim, plan.max_evals
+        return bool(
+            self._column(
+                f"SELECT 1 FROM runs WHERE error IS NULL AND (design = ? OR {labels}) LIMIT 1", *values
+            )
+        )
+
+    @contextmanager
+    def under_way(self, keys: Collection[str]) -> Iterator[tuple[bool, bool]]:
+        """Mark plans as being run. Gives whether their last process died, and whether before finishing a run."""
+        counts = {key: self._column("SELECT count(*) FROM runs WHERE key = ?", key) for key in keys}
+        marks = {key: self._column("SELECT runs FROM under_way WHERE key = ?", key) for key in keys}
+        for key in keys:
+            self._column("REPLACE INTO under_way VALUES (?, ?)", key, *counts[key])
+        try:
+            yield any(marks.values()), marks == counts
+        finally:
+            with suppress(OSError):  # a full disk, whose error is on its way
+                for key in keys:
+                    self._column("DELETE FROM under_way WHERE key = ?", key)
 
     def finished(self, key: str) -> dict[int, Row]:
         """The runs of a plan that ended without an error, by seed."""
@@ -85,10 +151,11 @@ class Store:
     def save(self, key: str, plan: Plan, run: int, seed: int, row: Row) -> None:
         record = row | {
             name: json.dumps([value if math.isfinite(value) else None for value in row[name]])
-            for name in ("x", "curve")
+            for name in VECTORS
         }
         record |= {"key": key, "seed": seed, "run": run, "method": plan.label, "problem": plan.problem.name}
         record |= {"dim": plan.problem.dim, "max_evals": plan.max_evals, "release": __version__}
+        record["design"] = self._designs.get(key) or self._designs.setdefault(key, plan.design())
         # Only a failure is ever overwritten: another process may have finished this run meanwhile.
         updates = ", ".join(f"{name} = excluded.{name}" for name in record)
         with self._explained():
@@ -107,6 +174,6 @@ def _decode(values: list[object]) -> Row:
         name: NO_RESULT[name] if value is None else value
         for name, value in zip(NO_RESULT, values, strict=True)
     }
-    for name in ("x", "curve"):
-        row[name] = tuple(math.nan if value is None else value for value in json.loads(row[name]))
+    for name in VECTORS:
+        row[name] = tuple(math.nan if value is None else value for value in json.loads(row[name] or "[]"))
     return row | {"success": bool(row["success"])}

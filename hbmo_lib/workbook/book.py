@@ -16,8 +16,8 @@ from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
 from ..algorithms.method import Method
-from ..driver.optimizer import as_method
 from ..driver.problem import Problem
+from ..driver.setup import as_method
 from ..study.runs import run_study
 from ..study.statistics import SOLVED, standings, with_area
 from . import files, tables
@@ -47,6 +47,7 @@ class Workbook:
         self.root = Path(os.environ.get("HBMO_ROOT") or files.find_root(Path.cwd()) or Path.cwd())
         self.out = Path(out or os.environ.get("HBMO_OUT") or self.root / files.SCRATCH / "latest").resolve()
         self.n_jobs = int(os.environ.get("HBMO_JOBS", -1))
+        self._store = self.out / (os.environ.get("HBMO_STORE") or files.resume_store(self.out).name)
         self._methods: list[dict[str, Any]] = []
         self._scratch: list[TemporaryDirectory[str]] = []
         matplotlib.rcParams.update(STYLE)
@@ -66,7 +67,7 @@ class Workbook:
         options = {
             name: self.parameters[name] for name in ("runs", "seed", "tolerance") if name in self.parameters
         } | options
-        options |= {"n_jobs": self.n_jobs, "scheduler": self.scheduler, "store": files.resume_store(self.out)}
+        options |= {"n_jobs": self.n_jobs, "scheduler": self.scheduler, "store": self._store}
         parts = []
         for dim, group in itertools.groupby(problems, lambda problem: problem.dim):
             budget = self.parameters.get("max_evals") or self.parameters["evals_per_dim"] * dim

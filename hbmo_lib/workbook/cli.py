@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from .. import __version__
-from ..driver.evaluation import count_jobs
+from ..driver.evaluator import count_jobs
 from . import files
 
 

@@ -27,7 +27,7 @@ def _survey(problem: Problem, through: tuple[float, ...]) -> Array:
     axes = np.meshgrid(*(np.linspace(pair[0], pair[1], size) for pair in problem.bounds[:2]))
     points = np.tile(through, (axes[0].size, 1))
     points[:, :2] = np.column_stack([axis.ravel() for axis in axes])
-    outcomes = Objective(problem.fun, (), problem.vectorized, True, False).evaluate(points)
+    outcomes = Objective(problem.fun, vectorized=problem.vectorized, skip_errors=True).evaluate(points)
     return np.concatenate([outcome.values for outcome in outcomes]).reshape(axes[0].shape)
 
 

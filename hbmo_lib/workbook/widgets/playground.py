@@ -14,8 +14,8 @@ import yaml
 from ...algorithms.checks import check_number
 from ...algorithms.method import Method
 from ...driver.minimize import minimize
-from ...driver.optimizer import METHODS, as_method
 from ...driver.problem import Problem
+from ...driver.setup import METHODS, as_method
 from ...problems.functions import FORMS, FUNCTIONS, benchmark
 from .. import files
 from ..plots.arena import Arena, Curves

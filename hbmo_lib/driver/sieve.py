@@ -1,0 +1,78 @@
+"""Answers that cost no evaluation: points whose value is known, and points that `keep_feasible` forbids."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..algorithms.bees import Array
+from ..algorithms.task import Outcome
+from .constraints import FORBIDDEN, violation
+from .evaluation import Evaluation, as_arrays, as_failure, located
+from .setup import Setup
+from .tally import ranked
+
+PATIENCE = 20_000  # candidates in a row with nothing to evaluate, after which the search is exhausted
+
+
+class Sieve:
+    """Stands between a method's batch and the objective. `known` are evaluations from an earlier search."""
+
+    def __init__(self, setup: Setup, known: Iterable[Evaluation]) -> None:
+        self._setup, self._known = setup, {_key(each.x): each for each in known}
+        self._in_vain = 0
+        self.nearest: tuple[float, Array] | None = None  # the forbidden point of least violation
+
+    @property
+    def exhausted(self) -> bool:
+        return self._in_vain >= PATIENCE
+
+    def new_points(self, candidates: Array) -> Array:
+        """Those of the batch that the objective must be asked about."""
+        self._candidates, self._forbidden = candidates, np.zeros(len(candidates))
+        self._answers: list[Evaluation | int] = []  # or the place among the new points
+        new: list[int] = []
+        places: dict[bytes, int] = {}
+        for row, point in enumerate(candidates):
+            answer: Evaluation | int | None = self._known.get(key := _key(point), places.get(key))
+            if answer is None and (amount := self._guarded(point)):
+                answer, self._forbidden[row] = Evaluation(point, math.nan), amount
+                if self.nearest is None or amount < self.nearest[0]:
+                    self.nearest = amount, point
+            elif answer is None:
+                answer = len(new)
+                new.append(row)
+                if self._setup.cache:
+                    places[key] = answer
+            self._answers.append(answer)
+        self._in_vain = 0 if new else self._in_vain + len(candidates)
+        return candidates[new]
+
+    def outcome(self, new: list[Evaluation]) -> Outcome:
+        """Of the whole batch, given the evaluations of its new points."""
+        if self._setup.cache:
+            self._known.update((_key(each.x), each) for each in new)
+        arrays = as_arrays([new[each] if isinstance(each, int) else each for each in self._answers])
+        outcome = ranked(-1.0 if self._setup.maximize else 1.0, *arrays[1:])
+        rows = self._forbidden > 0
+        costs = outcome.costs.copy()
+        costs[rows] = FORBIDDEN * (1000 + np.log(self._forbidden[rows]))
+        return outcome._replace(costs=costs)
+
+    def _guarded(self, point: Array) -> float:
+        """The violation of the constraints that must hold before the objective is called."""
+        constraints = self._setup.constraints
+        if not constraints.guards:
+            return 0.0
+        try:
+            returned = constraints.call(point, constraints.guards)
+        except BaseException as raised:
+            error = as_failure(raised, point[None])
+            if self._setup.skip_errors:
+                return math.inf
+            raise located(error, "constraints", point[None]) from error.__cause__
+        return float(violation(constraints.excess(returned, guards_only=True)))
+
+
+def _key(point: Array) -> bytes:
+    return (point + 0.0).tobytes()  # the sum turns -0.0 into 0.0

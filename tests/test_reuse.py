@@ -1,0 +1,141 @@
+"""Which stored runs a study is served."""
+
+import os
+import shutil
+import sqlite3
+import warnings
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+import pytest
+from conftest import BOX, METHODS, ROOT, Spy, bowl, posix, python
+from pandas.testing import assert_frame_equal
+from scipy.optimize import NonlinearConstraint
+
+from hbmo_lib import Problem, benchmark, run_study
+
+study = partial(run_study, METHODS, runs=3, max_evals=100, progress=False)
+RUN = "def run(x): return (x[0] - @) ** 2\n"
+EDITS = {
+    "submodule": {"pkg/__init__.py": "", "pkg/m.py": RUN, "": "import pkg.m\ndef f(x): return pkg.m.run(x)"},
+    "late import": {"model.py": RUN, "": "def f(x):\n    from model import run\n    return run(x)"},
+    "class constant": {"": "class M:\n    _K = @\n    def __call__(s, x): return (x[0] - s._K) ** 2\nf = M()"},
+    "index": {"": "import pandas as pd\ns = pd.Series([1.0], index=[@.0])\ndef f(x): return (x[0] - s.index[0]) ** 2"},
+    "frozen distribution": {"": "from scipy.stats import norm\nd = norm(@)\ndef f(x): return -d.logpdf(x[0])"},
+    "distribution": {"": "from scipy.stats import norm\ndef f(x): return -norm.logpdf(@, x[0])"},
+}  # fmt: skip
+TAIL = f"""
+from hbmo_lib import Problem, run_study
+go = lambda **k: run_study({METHODS}, [Problem(f, [(-9, 9)], "p")], runs=2, max_evals=30, **k)
+assert go(store="s.sqlite").equals(go())
+"""
+
+
+def count(path):
+    with closing(sqlite3.connect(path)) as db:
+        return db.execute("SELECT count(*) FROM runs").fetchone()[0]
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "study.sqlite"
+
+
+@pytest.mark.parametrize("kind", EDITS)
+def test_a_new_process_is_served_the_same_objective_and_told_of_a_changed_one(kind, tmp_path):
+    seen = []
+    for value in "115":
+        files = {name: text.replace("@", value) for name, text in EDITS[kind].items()}
+        for name in filter(None, files):
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_text(files[name])
+        done = python(files[""] + TAIL, tmp_path)
+        assert done.returncode == 0, done.stderr
+        seen.append((count(tmp_path / "s.sqlite"), "kept but not used" in done.stderr))
+    assert seen == [(6, False), (6, False), (12, True)]
+
+
+@pytest.mark.parametrize("elsewhere", [{}, {"n_jobs": 2}])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda read: Problem(lambda x: bowl(x - read()), BOX),
+        lambda read: Problem(lambda x: read() * max(bowl(x) - 9, 0), BOX),  # the best points stay at 0
+        lambda read: Problem(lambda x: 1e-30 * bowl(x) * (1 + 1e-7 * read()), BOX),
+        lambda read: Problem(
+            bowl, BOX, constraints=NonlinearConstraint(lambda x: x[0] * read() ** 9, -1e9, 2)
+        ),
+    ],
+)
+def test_a_change_that_only_evaluating_can_see(make, store, tmp_path, elsewhere):
+    file = tmp_path / "input.txt"
+    problems = [make(lambda: float(file.read_text()))]
+    file.write_text("1")
+    first = study(problems, store=store)
+    file.write_text("2")
+    with pytest.warns(UserWarning, match="kept but not used"):
+        assert_frame_equal(study(problems, store=store, **elsewhere), study(problems))
+    with warnings.catch_warnings(action="error"):
+        study(problems, store=store)
+        file.write_text("1")
+        assert_frame_equal(study(problems, store=store, **elsewhere), first)
+    assert count(store) == 18
+
+
+def test_a_noisy_objective_is_served_with_a_warning_unless_it_moves_beyond_its_noise(store, tmp_path):
+    file = tmp_path / "input.txt"
+    problems = [Problem(lambda x: bowl(x) + float(file.read_text()) + 0.01 * next(NOISE[0]), BOX)]
+    file.write_text("1")
+    first = study(problems, store=store)
+    with pytest.warns(UserWarning, match="is noisy"):
+        assert_frame_equal(study(problems, store=store), first)
+    file.write_text("2")
+    with pytest.warns(UserWarning, match="kept but not used"):
+        assert study(problems, store=store)["fun"].min() > 1.9
+
+
+NOISE = [(draw for draw in np.random.default_rng(0).standard_normal(9999))]
+
+
+def test_a_version_is_trusted_without_an_evaluation(store):
+    first = study([Problem(bowl, BOX, "mine", version="1")], store=store)
+    assert_frame_equal(study([Problem(spy := Spy(), BOX, "mine", version="1")], store=store), first)
+    assert not spy.values
+    with pytest.warns(UserWarning, match="kept but not used"):
+        study([Problem(spy, BOX, "mine", version="2")], store=store)
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_a_disk_without_shared_memory(store, is_new):
+    problems = [benchmark("sphere")]
+    if not is_new:
+        study(problems, runs=1, store=store)
+    os.symlink(store.parent / "no such folder" / "file", f"{store}-shm")  # so SQLite cannot map it
+    for _ in range(2):
+        assert_frame_equal(study(problems, store=store), study(problems))
+    assert count(store) == 9
+
+
+@posix
+@pytest.mark.parametrize("on_error", ["skip", "raise"])
+def test_a_point_that_kills_the_main_process_does_not_block_every_resume(tmp_path, on_error):
+    script = f"""
+        import os
+        from hbmo_lib import Problem, run_study
+        problem = Problem(lambda x: os._exit(3) if x[0] == 4.25 else x[0], [(0, 5)])
+        table = run_study({METHODS}, [problem], 1, 9, store="s", start=lambda *_: [4.25], on_error={on_error!r})
+        print(table["error"].tolist())
+    """
+    tries = [python(script, tmp_path) for _ in range(2)]
+    assert [each.returncode for each in tries] == [3, 0]
+    assert tries[-1].stdout.count("None" if on_error == "skip" else "at x = [4.25] ended its process") == 3
+
+
+def test_the_format_2_fixture_is_served_whole(tmp_path):
+    path = shutil.copy(ROOT / "tests/fixtures/store-v2.sqlite", tmp_path)
+    with closing(sqlite3.connect(path)) as db:
+        before = [row[0] for row in db.execute("SELECT fun FROM runs")]
+    problem = Problem(spy := Spy(), BOX, "bowl", optimum=0, version="1")
+    table = study([problem], runs=2, curve_points=2, store=path)
+    assert not spy.values and table["fun"].tolist() == before and len(table) == 6
