@@ -3,9 +3,11 @@
 import json
 import os
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import nbformat
@@ -152,7 +154,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-@pytest.mark.parametrize("again, calls", [([], 1000), (["--fresh"], 1500)])
+@pytest.mark.parametrize("again, calls", [([], 1000 + 6), (["--fresh"], 1500)])
 def test_an_interrupted_study_resumes(tmp_path, again, calls):
     study = """
 import os, time
@@ -182,3 +184,41 @@ table = book.study({"ga": "ga"}, [Problem(mine, [(0, 1)])])
     counter.write_text("")
     hbmo("run", "--jobs", "1", *again, cwd=root, check=True)
     assert counter.stat().st_size == calls and not list(root.glob(".resume-*"))
+
+
+@pytest.mark.parametrize("other", [["-p", "name", "b"], ["--fresh"]])
+def test_two_commands_in_one_folder_leave_each_others_runs_alone(tmp_path, other):
+    study = f"""
+import os, subprocess
+from hbmo_lib import benchmark
+book.study({{"ga": "ga"}}, [benchmark("sphere")])
+if not os.path.exists("second"):  # the other command runs from start to end while this one is under way
+    open("second", "w").close()
+    subprocess.run({[str(Path(sys.executable).with_name("hbmo")), "run", "--out", "there", *other]}, check=True)
+    raise OSError("cut short")
+"""
+    root = make_workbook(tmp_path, study)
+    assert "cut short" in hbmo("run", "--out", "there", cwd=root).stderr
+    (store,) = (root / "there").glob(".resume-*.sqlite")
+    with closing(sqlite3.connect(store)) as db:
+        assert db.execute("SELECT count(*) FROM runs").fetchone() == (30,)
+    assert "Resuming" in hbmo("run", "--out", "there", cwd=root, check=True).stdout
+
+
+def test_a_kernel_that_is_slow_to_finish_its_reply_is_not_interrupted(tmp_path):
+    # As on a busy machine: the reply is out, and the kernel is still within the request.
+    slow = """
+import time
+kernel = get_ipython().kernel
+finish = kernel.post_handler_hook
+def slowly():
+    try:
+        time.sleep(1)
+    except KeyboardInterrupt:
+        open("interrupted", "w").close()
+    finish()
+kernel.post_handler_hook = slowly
+kernel._publish_status("idle", "shell")
+"""
+    done = hbmo("run", cwd=make_workbook(tmp_path, slow), check=True)
+    assert not done.stderr and not (tmp_path / "interrupted").exists()

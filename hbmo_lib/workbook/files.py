@@ -28,11 +28,11 @@ def write(path: Path, content: bytes | str) -> None:
         partial.unlink(missing_ok=True)
 
 
-def resume_store(out: Path) -> Path:
+def resume_store(out: Path, command: str = "") -> Path:
     """The store of the studies that write to `out`. Its name follows the code, so an edit starts a new one."""
     layers = ("algorithms", "driver", "problems", "study")
     code = b"".join(path.read_bytes() for layer in layers for path in sorted((PACKAGE / layer).rglob("*.py")))
-    return out / f".resume-{hashlib.sha256(code).hexdigest()[:12]}.sqlite"
+    return out / f".resume-{hashlib.sha256(code + command.encode()).hexdigest()[:12]}.sqlite"
 
 
 def copy_workbook(target: Path) -> tuple[int, int]:

@@ -1,9 +1,12 @@
 """Running notebooks through papermill, so that the same run gives the same bytes."""
 
+import itertools
 import logging
 import os
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from nbclient.exceptions import DeadKernelError
 from traitlets import Float
 
 from ..algorithms.checks import unknown
+from ..driver.lock import Lock
 from . import files, parameters
 
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
@@ -28,7 +32,7 @@ class NotebookFailed(Exception):
 class ThisPython(AsyncKernelManager):
     """Starts the running interpreter, whatever kernels are registered."""
 
-    # A kernel would wait seconds for joblib's helpers, which end only after it.
+    # A kernel would wait seconds for the helpers of a notebook that uses joblib, which end only after it.
     shutdown_wait_time = Float(0.4)
 
     @property
@@ -36,6 +40,11 @@ class ThisPython(AsyncKernelManager):
         # Those helpers free joblib's locks when the kernel ends, and would warn that they did.
         filters = ",".join(filter(None, (os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker")))
         return KernelSpec(**get_kernel_dict() | {"env": {"PYTHONWARNINGS": filters}})
+
+    async def _async_interrupt_kernel(self) -> None:
+        # Shutting down starts with an interrupt, which a kernel that is still replying reports as an error.
+        if not self.shutting_down:
+            await super()._async_interrupt_kernel()
 
 
 def select(names: list[str]) -> tuple[Path, list[Path]]:
@@ -74,24 +83,40 @@ def run(
             "A quick or changed run must not overwrite the published results: choose another --out."
         )
 
-    if fresh:
-        _forget_studies(out)
-    elif files.resume_store(out).exists():
-        print("Resuming: runs that are already finished are kept. (--fresh starts from nothing.)")
-    # Through the environment, so that no path of this machine ends up in a notebook.
-    os.environ.update(HBMO_ROOT=str(root), HBMO_OUT=str(out), HBMO_JOBS=str(jobs))
-    for path, each in zip(paths, values, strict=True):
-        start = time.monotonic()
-        print(f"{path.stem} ...", flush=True)
-        files.write(out / "notebooks" / path.name, nbformat.writes(execute(path, each)) + "\n")
-        print(f"{path.stem} done in {time.monotonic() - start:.0f} s", flush=True)
-    _forget_studies(out)
+    with _own_store(out, repr((list(map(str, paths)), values))) as store:
+        if fresh:
+            _forget(store)
+        elif store.exists():
+            print("Resuming: runs that are already finished are kept. (--fresh starts from nothing.)")
+        # Through the environment, so that no path of this machine ends up in a notebook.
+        os.environ.update(HBMO_ROOT=str(root), HBMO_OUT=str(out), HBMO_JOBS=str(jobs), HBMO_STORE=store.name)
+        for path, each in zip(paths, values, strict=True):
+            start = time.monotonic()
+            print(f"{path.stem} ...", flush=True)
+            files.write(out / "notebooks" / path.name, nbformat.writes(execute(path, each)) + "\n")
+            print(f"{path.stem} done in {time.monotonic() - start:.0f} s", flush=True)
+        _forget(store)
     print(f"Figures, tables and notebooks are in {out}")
 
 
-def _forget_studies(out: Path) -> None:
-    for path in out.glob(".resume-*.sqlite*"):
-        path.unlink()
+@contextmanager
+def _own_store(out: Path, command: str) -> Iterator[Path]:
+    """The store of this command's studies. No other command uses it, nor the same one running beside it."""
+    out.mkdir(parents=True, exist_ok=True)
+    for twin in itertools.count():
+        store = files.resume_store(out, f"{command} {twin}")
+        with suppress(BlockingIOError):
+            lock = Lock(store)
+            break
+    try:
+        yield store
+    finally:
+        lock.release()
+
+
+def _forget(store: Path) -> None:
+    for ending in ("", "-wal", "-shm", "-journal"):
+        Path(f"{store}{ending}").unlink(missing_ok=True)
 
 
 def execute(path: Path, values: dict[str, Any]) -> nbformat.NotebookNode:
