@@ -1,11 +1,17 @@
-"""Two cores against one, the cost of a journal, and very large studies. Run by `make benchmark`."""
+"""Two cores against one, the cost of a journal and a timeout, and large studies. Run by `make benchmark`."""
 
 import resource
+import subprocess
+import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
-from hbmo_lib import benchmark, minimize, run_study
+import numpy as np
+from distributed import Client
+
+from hbmo_lib import Problem, benchmark, minimize, run_study
 from hbmo_lib.problems.functions import FUNCTIONS
 
 BOX = [(-5, 5)] * 10
@@ -35,6 +41,42 @@ def slow_objectives(folder):
         print(f"  {method:10} {one / two:.2f} times as fast; journal {kept / bare - 1:+.1%}")
 
 
+def timeouts():
+    print("\nA 20 ms objective with a timeout against without")
+    for method in METHODS:
+        run = {"fun": slow, "bounds": BOX, "method": method, "max_evals": 500, "seed": 1, "args": (0.02,)}
+        bare, guarded = (timed(minimize, **run, timeout=timeout) for timeout in (None, 60))
+        print(f"  {method:10} {guarded / bare - 1:+.1%}")
+
+
+def dask_memory():
+    address = "tcp://127.0.0.1:18786"
+    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
+    with ExitStack() as stack:
+        for command in (["scheduler", "--host", address], worker, worker):
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *command,
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            stack.callback(subprocess.Popen(command, stderr=subprocess.DEVNULL).kill)
+        client = stack.enter_context(Client(address, timeout=60))
+        client.wait_for_workers(2)
+        data = np.random.default_rng(0).random(500_000)
+        problem = Problem(lambda x: ((x - data[:10]) ** 2).sum(), BOX)
+        seconds = timed(run_study, ["ga"], [problem], 300, 500, scheduler=client, progress=False)
+        peak = client.run_on_scheduler(
+            lambda: Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+        )
+    print(
+        f"\n300 runs with 4 MB of data on Dask: {seconds:.0f} s; the scheduler peaks at {int(peak) / 1000:.0f} MB"
+    )
+
+
 def studies(folder):
     problems = [benchmark(name, dim) for dim in (2, 10) for name in FUNCTIONS]
     one, two = (timed(run_study, ["hbmo", "ga"], problems, n_jobs=jobs, progress=False) for jobs in (1, 2))
@@ -49,4 +91,6 @@ def studies(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         slow_objectives(Path(folder))
+        timeouts()
+        dask_memory()
         studies(Path(folder))
