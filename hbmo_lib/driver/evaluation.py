@@ -3,7 +3,7 @@
 import math
 import signal
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,7 +38,7 @@ class Report(NamedTuple):
     def failure(cls, rows: Sequence[int], error: Exception, source: str = "objective") -> "Report":
         return cls(rows, np.full(len(rows), np.nan), error=error, source=source)
 
-    def evaluations(self, points: Array) -> Iterator[Evaluation]:
+    def evaluations(self, points: Iterable[Array]) -> Iterator[Evaluation]:
         """`points` are those of its rows."""
         text = None if self.error is None else f"{type(self.error).__name__}: {self.error}"
         for index, (point, value) in enumerate(zip(points, self.values.tolist(), strict=True)):
@@ -60,9 +60,10 @@ class Objective:
         """A constraint may read the last simulation, which must then be of its point alone."""
         return self.vectorized and not (self.constraints and self.constraints.functions)
 
-    def __call__(self, part: tuple[int, Array]) -> list[Report]:
-        """Evaluate a part of a batch, given as its first row's number and its points."""
-        return list(self.evaluate(part[1], part[0]))
+    def __call__(self, part: tuple[int, list[list[float]]]) -> list[tuple[Any, ...]]:
+        """For another process: reports on a batch's rows from a first one. Lists travel faster than arrays."""
+        reports = self.evaluate(np.array(part[1]), part[0])
+        return [(each.rows, each.values.tolist(), *each[2:]) for each in reports]
 
     def evaluate(self, points: Array, first: int = 0, *, report_each: bool = False) -> Iterator[Report]:
         """Evaluate `points`, which are rows `first` and on of their batch."""

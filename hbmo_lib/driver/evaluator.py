@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..algorithms.bees import Array
 from ..algorithms.checks import check_number
 from .evaluation import Objective, Report, where
@@ -77,15 +79,18 @@ class Evaluator:
         """An error that ends the run comes last, so that what is under way is still recorded."""
         pool, fatal = self._start(), []
         size = -(-len(points) // pool.size) if self.objective.takes_batches and not self._timeout else 1
-        parts = [(row, points[row : row + size]) for row in range(0, len(points), size)]
+        parts = [(row, points[row : row + size].tolist()) for row in range(0, len(points), size)]
         for (first, part), reports in pool.finished(parts, deadline):
             if not isinstance(reports, list):  # its process was lost
                 if len(part) > 1:  # find the point that is to blame
                     pool.waiting.extend((first + row, part[row : row + 1]) for row in range(len(part)))
                     continue
                 kind = TimeoutError if reports.timed_out else RuntimeError
-                reports = [Report.failure([first], kind(f"The evaluation {where(part)} {reports.how}."))]
-            for report in reports:
+                reports = [
+                    Report.failure([first], kind(f"The evaluation {where(np.array(part))} {reports.how}."))
+                ]
+            for rows, values, *others in reports:
+                report = Report(rows, np.array(values), *others)
                 if report.error is None or self.objective.skip_errors:
                     yield report
                 else:

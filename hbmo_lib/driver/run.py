@@ -63,7 +63,7 @@ class Run:
             rows = [asked[row] for row in report.rows]
             if report.error is not None and not self.setup.skip_errors:
                 raise located(report.error, report.source, self.points[rows])
-            self.take(dict(zip(rows, report.evaluations(self.points[rows]), strict=True)))
+            self.take(dict(zip(rows, report.evaluations([self.points[row] for row in rows]), strict=True)))
         if self.setup.deadline < math.inf:
             self.check_time()
 

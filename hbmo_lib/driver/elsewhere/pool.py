@@ -13,7 +13,7 @@ from typing import Any
 
 from . import host
 from .parcel import pack
-from .process import THREAD_LIMITS, opened
+from .process import THREAD_LIMITS, Lost, opened
 
 CONNECT_SECONDS = 5
 MOST_SUBMITTED = 1000  # items that an executor holds at a time, which bounds its memory and ours
@@ -44,6 +44,7 @@ class Pool:
         self._in_threads = thread_safe and not timeout and isinstance(scheduler, ThreadPoolExecutor)
         self._parcel: Any = None if self._in_threads else _packed(work)
         self._on_demand, token = False, secrets.token_hex(8)
+        self._is_alone = jobs == 1 and scheduler is None
         with ExitStack() as stack:
             if scheduler is None:
                 self._executor: Executor = stack.enter_context(ThreadPoolExecutor(jobs))
@@ -70,6 +71,12 @@ class Pool:
     def finished(self, items: Iterable[Any], deadline: float = math.inf) -> Iterator[tuple[Any, Any]]:
         """Each item with its result, as they finish, until `deadline`. More may be put in `waiting` meanwhile."""
         self.waiting.extend(items)
+        while self._is_alone and self.waiting:  # a thread between would only add to each call's delay
+            item = self.waiting.popleft()
+            reply = host.call(self._order, self._parcel, item, max(deadline - time.monotonic(), 1e-3))
+            if _is_late(reply, deadline):
+                return
+            yield item, opened(reply)
         held = False
         while self.waiting or self._running:
             while self.waiting and len(self._running) < MOST_SUBMITTED and not (held and self._lacking):
@@ -92,7 +99,7 @@ class Pool:
                 )
                 raise
             if not isinstance(reply, host.Missing):
-                if time.monotonic() >= deadline and getattr(reply, "timed_out", False):
+                if _is_late(reply, deadline):
                     return
                 yield item, reply if self._in_threads else opened(reply)
             elif held := reply.place in self._lacking:  # the parcel is on its way: send no second one
@@ -116,6 +123,11 @@ class Pool:
         """Forget the items that have not started."""
         self.waiting.clear()
         self._running = {future: item for future, item in self._running.items() if not future.cancel()}
+
+
+def _is_late(reply: Any, deadline: float) -> bool:
+    """Was the item cut short by the deadline, through no fault of its own?"""
+    return isinstance(reply, Lost) and reply.timed_out and time.monotonic() >= deadline
 
 
 def _packed(work: Any) -> bytes:

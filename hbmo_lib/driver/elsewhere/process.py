@@ -174,7 +174,7 @@ def _second_opinion(slots: list[Any]) -> Any:
         process.end()
 
 
-def opened(reply: bytes | Lost) -> Any:
+def opened(reply: Any) -> Any:
     """What the work returned, or Lost. What it raised is raised here."""
     if isinstance(reply, Lost):
         return reply
