@@ -158,7 +158,7 @@ ends = st.floats(-1e300, 1e300) | st.floats(-10, 10)
 
 @pytest.mark.parametrize("name", METHODS)
 @given(
-    st.lists(st.tuples(ends, ends).map(sorted), min_size=1, max_size=4).filter(
+    st.lists(st.tuples(ends, ends).map(sorted).map(tuple), min_size=1, max_size=4).filter(
         lambda box: box[0][0] < box[0][1]
     ),
     st.sampled_from([1, 5, 31, 97, 1203]),

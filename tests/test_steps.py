@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate
+from scipy import integrate, stats
 
 from hbmo_lib import HBMO
-from hbmo_lib.algorithms.bees import Bees, fitness, roulette
+from hbmo_lib.algorithms.bees import Bees, fitness, normal, roulette
 from hbmo_lib.algorithms.crossover import CROSSOVERS
 from hbmo_lib.algorithms.ga import mutate, mutation_reach, select
 from hbmo_lib.algorithms.steps import adapt, breed, keep_improvements, mating_flight, replace, tend
@@ -51,6 +51,22 @@ def test_speed_and_energy_decay(rng):
 def test_the_three_endings(drones, settings, ending, transitions, rng):
     flight = fly(0, drones, rng, **settings)
     assert (flight.ending, len(flight.encounters)) == (ending, transitions)
+
+
+def test_a_drone_who_was_refused_is_met_again_only_after_all_the_others(rng):
+    met = [each[0] for each in fly(0, [np.inf] * 4, rng, spermatheca=6, alpha=1).encounters]
+    assert sorted(met[:4]) == [0, 1, 2, 3] and met[4:8] == met[:4]
+
+
+@given(st.integers(1, 5), st.integers(1, 20), seeds)
+def test_a_drone_mates_once_however_often_she_comes_round(drones, size, seed):
+    mates = fly(0, np.arange(drones) + 0.5, np.random.default_rng(seed), spermatheca=size, alpha=1).mates
+    assert len(set(mates)) == len(mates)
+
+
+def test_normal_numbers_against_scipys_quantiles():
+    luck = np.linspace(0.001, 0.999, 999)
+    assert normal(luck) == pytest.approx(stats.norm.ppf(luck), abs=0.01)
 
 
 def test_scaled_speed_ignores_units():

@@ -1,20 +1,29 @@
 """A real-coded genetic algorithm: the baseline that HBMO is measured against."""
 
+import functools
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.random import Generator
 
-from .bees import Array, Bees, draw, roulette
+from .bees import SLOTS, Array, Bees, draw, normal
 from .crossover import CROSSOVERS
 from .method import MAX_POPULATION, Method, Patience, setting
+from .streams import Random
 from .task import Colony, Search, Task
 
 
-def select(size: int, count: int, pressure: float, rng: Generator) -> Array:
+def select(size: int, count: int | tuple[int, ...], pressure: float, rng: Random) -> Array:
     """Draw `count` ranks out of `size`. Rank r, counted from 1, weighs 1 / r ** pressure."""
-    return roulette(np.arange(1.0, size + 1) ** -pressure, count, rng)
+    slots = _wheel(size, pressure)
+    return slots.take(draw(len(slots), count, rng))
+
+
+@functools.lru_cache(maxsize=16)
+def _wheel(size: int, pressure: float) -> Array:
+    """A roulette wheel of equal slots, each with a rank on it. Spinning it needs no search."""
+    edges, slots = (np.arange(1.0, size + 1) ** -pressure).cumsum(), max(SLOTS, 16 * size)
+    return edges.searchsorted((np.arange(slots) + 0.5) / slots * edges[-1])
 
 
 def mutation_reach(scale: float, shrink: float, progress: float) -> float:
@@ -22,15 +31,16 @@ def mutation_reach(scale: float, shrink: float, progress: float) -> float:
     return scale * (1 - progress) ** shrink
 
 
-def mutate(children: Array, copies: Array, rate: float, reach: Array, rng: Generator) -> Array:
+def mutate(children: Array, copies: Array, rate: float, reach: Array, rng: Random) -> Array:
     """Add Gaussian noise to `rate` genes a child, on average, and surely to one of each mere copy."""
-    dim = children.shape[1]
-    chosen = rng.random(children.shape) < rate / dim
-    (rows,) = copies.nonzero()
-    chosen[rows, draw(dim, len(rows), rng)] = True
-    rows, genes = chosen.nonzero()
-    mutants = children.copy()
-    mutants[rows, genes] += reach[genes] * rng.standard_normal(len(genes))
+    dim, mutants = children.shape[-1], children.astype(float, order="C")
+    chance, luck = min(max(rate / dim, 1e-300), 1), rng.random(children.shape).flatten()
+    # In a copy, the luck of one gene is scaled down to below the chance.
+    (rows,) = copies.ravel().nonzero()
+    luck[rows * dim + draw(dim, copies.shape, rng).take(rows)] *= chance
+    (places,) = (luck < chance).nonzero()
+    # Luck that is below the chance is still uniform there, and so serves again.
+    mutants.ravel()[places] += reach[places - places // dim * dim] * normal(luck[places] / chance)
     return mutants
 
 
@@ -58,32 +68,40 @@ class GA(Method):
     def first_size(self, dim: int) -> int:
         return self.population
 
+    @property
+    def goes_side_by_side(self) -> bool:
+        return self.patience is None
+
     def search(self, task: Task) -> Search[str]:
         rng, patience = task.rng, Patience(self.patience)
         count = self.population - self.elites
         crossed = round(self.crossover_fraction * count)
 
+        each_gene = np.ones(task.dim, np.float32)
+
         # 1-3. Encode, create and evaluate the first population
         genes = task.first_population(self.population)
         ranked = Bees(genes, (yield genes).costs).best(self.population)
-        task.colony = Colony(ranked[: self.elites], ranked[self.elites :])
+        task.colony = Colony(elites := ranked[: self.elites], ranked[self.elites :])
 
         while True:
             # 4. Selection
-            parents = ranked.x.take(select(len(ranked), count + crossed, self.pressure, rng), axis=0)
-            mothers, fathers = parents[:count], parents[count:]
+            parents = ranked.genes(select(self.population, (*task.runs, count + crossed), self.pressure, rng))
+            mothers, fathers = parents[..., :count, :], parents[..., count:, :]
             # 5. Crossover
-            children = mothers.copy()
-            children[:crossed] = CROSSOVERS[self.crossover](mothers[:crossed], fathers, rng)
+            children = CROSSOVERS[self.crossover](mothers[..., :crossed, :], fathers, rng)
+            children = np.concatenate((children, mothers[..., crossed:, :]), axis=-2)
             # 6. Mutation
             reach = mutation_reach(self.mutation_scale, self.shrink, task.progress) * task.width
-            copies = (children == mothers).all(axis=1)
+            copies = np.logical_not(
+                (children != mothers).astype(np.float32) @ each_gene
+            )  # much faster than `all`
             genes = task.clip(mutate(children, copies, self.mutation_rate, reach, rng))
             # 7. Evaluate, and repeat
-            ranked = (ranked[: self.elites] + Bees(genes, (yield genes).costs)).best()
+            ranked = (elites + Bees(genes, (yield genes).costs)).best()
 
-            task.report(Colony(ranked[: self.elites], ranked[self.elites :]))
+            task.report(Colony(elites := ranked[: self.elites], ranked[self.elites :]))
             if task.iterations == self.max_generations:
                 return "max_generations"
-            if patience.ran_out(ranked.f[0]):
+            if patience.ran_out(ranked.f):
                 return "converged"

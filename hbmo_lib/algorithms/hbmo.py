@@ -8,7 +8,7 @@ import numpy as np
 from .bees import Bees
 from .crossover import CROSSOVERS
 from .method import MAX_POPULATION, Method, Patience, setting
-from .steps import adapt, breed, keep_improvements, mating_flight, replace, tend
+from .steps import adapt, breed, collect, keep_improvements, mating_flight, replace, tend
 from .task import Colony, Search, Task
 from .workers import MUTATIONS, Worker, employ, worker_names
 
@@ -58,11 +58,17 @@ class HBMO(Method):
     def first_size(self, dim: int) -> int:
         return self.drones
 
+    def largest_array(self, dim: int) -> int:
+        return max(super().largest_array(dim), self.queens * (self.drones + 2 * self.spermatheca))
+
+    @property
+    def goes_side_by_side(self) -> bool:
+        return self.patience is None and all(isinstance(worker, str) for worker in self.workers)
+
     def search(self, task: Task) -> Search[str]:
-        rng, patience = task.rng, Patience(self.patience)
-        rules = self.flight_rules()
+        rng, rules, patience = task.rng, self.flight_rules(), Patience(self.patience)
         workers, names = [employ(worker, task) for worker in self.workers], worker_names(self.workers)
-        wheel = np.ones(len(workers)) / max(len(workers), 1)
+        wheel = np.ones((*task.runs, len(workers))) / max(len(workers), 1)
 
         genes = task.first_population(self.drones)
         colony = Bees(genes, (yield genes).costs).best(self.drones)
@@ -70,11 +76,10 @@ class HBMO(Method):
         task.colony = Colony(queens, drones)
 
         while True:
-            # 1. Mating flights
-            flights = [mating_flight(value, drones.f, rng, **rules) for value in queens.f]
-            spermathecae = [drones.x.take(each.mates, axis=0) for each in flights]
+            # 1. Mating flights, one for each queen
+            flights = mating_flight(queens.f, drones.f[..., None, :], rng, **rules)
             # 2. Breeding
-            genes = breed(queens, spermathecae, self.broods, self.crossover, rng)
+            genes = breed(queens, collect(flights, drones), self.broods, self.crossover, rng)
             broods = Bees(genes, (yield genes).costs)
             if workers:
                 # 3. Workers
@@ -85,8 +90,9 @@ class HBMO(Method):
             # 5. Replacement
             queens, drones = replace(queens, drones, broods, self.elites)
 
-            task.report(Colony(queens, drones, broods, dict(zip(names, wheel.tolist(), strict=True))))
+            shares = {} if task.runs else dict(zip(names, wheel.tolist(), strict=True))
+            task.report(Colony(queens, drones, broods, shares))
             if task.iterations == self.max_flights:
                 return "max_flights"
-            if patience.ran_out(queens.f[0]):
+            if patience.ran_out(queens.f):
                 return "converged"

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, ClassVar, Self
 
+from .bees import Array
 from .checks import check_choice, check_number, unknown
 from .task import Search, Task
 
@@ -71,6 +72,11 @@ class Method:
 
         return f"{type(self).__name__}({', '.join(f'{k}={show(v)}' for k, v in self.changes().items())})"
 
+    @property
+    def goes_side_by_side(self) -> bool:
+        """Do all its runs ask for batches of the same sizes, and draw equally many random numbers?"""
+        return False
+
     def first_size(self, dim: int) -> int:
         """The size of the start population."""
         raise NotImplementedError
@@ -79,11 +85,13 @@ class Method:
         """Refuse a run that would exhaust memory."""
         if dim > self.max_dim:
             raise ValueError(f"{self.name} takes at most {self.max_dim:,} variables, not {dim:,}.")
-        bees = self.first_size(dim) + (getattr(self, "broods", None) or 0)
-        if bees * dim > MAX_GENES:
+        if (genes := self.largest_array(dim)) > MAX_GENES:
             raise ValueError(
-                f"A population of {bees:,} with {dim:,} variables exceeds the limit of {MAX_GENES:,} genes."
+                f"A population of {genes:,} genes in all exceeds the limit of {MAX_GENES:,} genes."
             )
+
+    def largest_array(self, dim: int) -> int:
+        return (self.first_size(dim) + (getattr(self, "broods", None) or 0)) * dim
 
     def search(self, task: Task) -> Search[str]:
         """Yield candidates and receive their values; return a stop reason if the method ends the run."""
@@ -96,7 +104,10 @@ class Patience:
     def __init__(self, limit: int | None) -> None:
         self.limit, self.best, self.idle = limit, math.inf, 0
 
-    def ran_out(self, best: float) -> bool:
+    def ran_out(self, values: Array) -> bool:
+        if self.limit is None:
+            return False
+        best = values.min()
         self.idle = 0 if best < self.best else self.idle + 1
         self.best = min(best, self.best)
         return self.idle == self.limit

@@ -1,116 +1,81 @@
-"""The five steps of HBMO, each a function on arrays."""
+"""The five steps of HBMO, each a function on arrays. The first, which is the longest, is in `flight.py`."""
 
-import math
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
-from .bees import Array, Bees, draw, fitness, roulette
+from .bees import Array, Bees, draw, fitness, how_many, roulette, through_runs
 from .crossover import CROSSOVERS
-from .workers import Worker
+from .flight import Flight, mating_flight
+from .streams import Random
+from .workers import OneGene, Worker, mutate_one_gene
 
-START_SPEED = (0.5, 1.0)  # a flight starts at a random share of `speed` in this range
-
-
-class Flight(NamedTuple):
-    """What happened on one queen's flight."""
-
-    mates: list[int]  # the drones in her spermatheca
-    encounters: list[tuple[int, float, float, float]]  # drone, her speed, her energy, chance of mating
-    ending: str  # "full spermatheca", "spent energy" or "lowest speed"
+__all__ = ["adapt", "breed", "collect", "keep_improvements", "mating_flight", "replace", "tend"]
 
 
-def typical_gap(gaps: Sequence[float]) -> float:
-    """The median of the gaps that are finite and not zero: the unit that frees equation 1 of units."""
-    usable = sorted([gap for gap in gaps if 0 < gap < math.inf])
-    return usable[len(usable) // 2] if usable else 1.0
+class Spermathecae(NamedTuple):
+    drones: Array  # their genes
+    mates: Array  # for each queen, the rows of `drones` that she holds; further entries are filling
+    counts: Array  # of each queen's mates
 
 
-def mating_flight(
-    queen_value: float,
-    drone_values: Array,
-    rng: Generator,
-    *,
-    spermatheca: int,
-    speed: float,
-    alpha: float,
-    min_speed: float,
-    energy: float,
-    min_energy: float,
-    scale_speed: bool,
-) -> Flight:
-    """Step 1: the queen meets random drones, and mates with each by chance (equation 1)."""
-    queen_value = float(queen_value)
-    gaps = [abs(value - queen_value) if value != queen_value else 0.0 for value in drone_values.tolist()]
-    unit = typical_gap(gaps) if scale_speed else 1.0
-    gamma, start_energy = 0.5 * energy / spermatheca, energy
-    start, *luck = rng.random(1 + 4 * spermatheca).tolist()  # the energy is gone after 2 M transitions
-    speed *= START_SPEED[0] + start * (START_SPEED[1] - START_SPEED[0])
-
-    unmated, mates, encounters = list(range(len(gaps))), [], []
-    for transition in range(1, 2 * spermatheca + 1):
-        place = int(luck.pop() * len(unmated))
-        chance = math.exp(-gaps[unmated[place]] / unit / speed)
-        encounters.append((unmated[place], speed, energy, chance))
-        if luck.pop() < chance:
-            mates.append(unmated.pop(place))
-        speed *= alpha
-        energy = start_energy - transition * gamma
-        if len(mates) == spermatheca or not unmated:
-            return Flight(mates, encounters, "full spermatheca")
-        if speed <= min_speed:
-            return Flight(mates, encounters, "lowest speed")
-        if energy <= min_energy + 1e-9 * gamma:  # rounding must not add a transition
-            break
-    return Flight(mates, encounters, "spent energy")
+def collect(flights: Flight, drones: Bees) -> Spermathecae:
+    """What the queens bring home."""
+    mates_first = through_runs((~flights.mated).argsort(kind="stable"), flights.met)
+    return Spermathecae(
+        drones.x, through_runs(flights.met.take(mates_first), drones.f), how_many(flights.mated)
+    )
 
 
-def breed(queens: Bees, spermathecae: Sequence[Array], count: int, crossover: str, rng: Generator) -> Array:
+def breed(
+    queens: Bees, spermathecae: Spermathecae | Sequence[Array], count: int, crossover: str, rng: Random
+) -> Array:
     """Step 2: cross queens, drawn by fitness, with fathers pieced together from their spermathecae.
 
-    A queen who did not mate lays unfertilised eggs: copies of herself.
+    These can also be a list, with the genes of each queen's mates. A queen who did not mate lays
+    unfertilised eggs: copies of herself.
     """
-    clutches = [count]
+    drones, mates, counts = spermathecae if isinstance(spermathecae, Spermathecae) else _pooled(spermathecae)
+    *runs, _, dim = drones.shape
+    mothers, whose = queens.x, np.arange(counts.size).reshape(counts.shape)
     if len(queens) > 1:
-        clutches = np.bincount(roulette(fitness(queens.f), count, rng), minlength=len(queens)).tolist()
-    genes = np.arange(queens.x.shape[1])
-    broods = queens.x.repeat(clutches, axis=0)
-    laid = 0
-    for clutch, sperm in zip(clutches, spermathecae, strict=True):
-        if clutch and len(sperm):
-            eggs = slice(laid, laid + clutch)
-            fathers = sperm[draw(len(sperm), (clutch, len(genes)), rng), genes]
-            broods[eggs] = CROSSOVERS[crossover](broods[eggs], fathers, rng)
-        laid += clutch
-    return broods
+        drawn = roulette(fitness(queens.f), (*runs, count), rng)
+        mothers, whose = queens.genes(drawn), through_runs(drawn, queens.f)[..., None]
+        counts = counts.take(whose)
+    places = draw(counts, (*runs, count, dim), rng)  # in her spermatheca, one for each gene
+    fathers = drones.take((mates * dim).take(places + whose * mates.shape[-1]) + np.arange(dim))
+    if np.count_nonzero(counts) < counts.size:
+        np.copyto(fathers, mothers, where=counts == 0)
+    return CROSSOVERS[crossover](mothers, fathers, rng)
+
+
+def _pooled(spermathecae: Sequence[Array]) -> Spermathecae:
+    counts = np.array([[len(each)] for each in spermathecae])
+    drones = np.concatenate((*spermathecae, np.zeros((1, spermathecae[0].shape[1]))))
+    return Spermathecae(drones, counts.cumsum(axis=0) - counts + np.arange(counts.max() + 1), counts)
 
 
 def tend(
-    broods: Array,
-    workers: Sequence[Worker],
-    wheel: Array,
-    low: Array,
-    high: Array,
-    progress: float,
-    rng: Generator,
+    broods: Array, workers: Sequence[Worker], wheel: Array, low: Array, high: Array, progress: float, rng: Any
 ) -> tuple[Array, Array]:
     """Step 3: the wheel hires a worker for each brood. Returns the proposals, and who made each."""
-    hired = roulette(wheel, len(broods), rng)
-    proposals = np.empty_like(broods)
-    for number in sorted(set(hired.tolist())):
-        (rows,) = (hired == number).nonzero()
-        proposals[rows] = workers[number](broods.take(rows, axis=0), low, high, progress, rng)
-    return np.minimum(np.maximum(proposals, low), high), hired
+    hired = roulette(wheel, broods.shape[:-1], rng)
+    rules = [worker.rule if isinstance(worker, OneGene) else None for worker in workers]
+    proposals = mutate_one_gene(broods, rules, hired, low, high, progress, rng)
+    for number, rule in enumerate(rules):
+        if rule is None and (rows := hired == number).any():  # a worker of the user's
+            proposals[rows] = workers[number](broods[rows], low, high, progress, rng).clip(low, high)
+    return proposals, hired
 
 
 def keep_improvements(broods: Bees, proposals: Bees) -> tuple[Bees, Array]:
     """Step 3, once the proposals are evaluated: keep those that help. Returns broods and their gains."""
     better = proposals.f < broods.f
-    kept = Bees(np.where(better[:, None], proposals.x, broods.x), np.minimum(proposals.f, broods.f))
+    kept = Bees(np.where(better[..., None], proposals.x, broods.x), np.minimum(proposals.f, broods.f))
     # Rescuing a failed brood is welcome, but it is no gain that can be measured.
-    return kept, np.subtract(broods.f, kept.f, out=np.zeros(len(kept)), where=broods.f < np.inf)
+    return kept, np.subtract(broods.f, kept.f, out=np.zeros(better.shape), where=broods.f < np.inf)
 
 
 def adapt(wheel: Array, hired: Array, gains: Array, *, smoothing: float, floor: float) -> Array:
@@ -118,23 +83,28 @@ def adapt(wheel: Array, hired: Array, gains: Array, *, smoothing: float, floor: 
 
     The part `floor` of the wheel is split equally, so that no worker dies out.
     """
-    count = len(wheel)
-    mean_gains = np.bincount(hired, gains, count) / np.maximum(np.bincount(hired, minlength=count), 1)
-    total = sum(mean_gains.tolist())
-    if not 0 < total < math.inf:
+    slices = through_runs(hired, wheel).ravel()
+    uses = np.maximum(np.bincount(slices, minlength=wheel.size), 1)
+    mean_gains = np.minimum(np.bincount(slices, gains.ravel(), wheel.size) / uses, 1e300).reshape(wheel.shape)
+    total = np.add.reduce(mean_gains, axis=-1, keepdims=True)
+    if not np.count_nonzero(total):
         return wheel
-    earned = floor / count + (1 - floor) * (mean_gains / total)
-    return wheel + smoothing * (earned - wheel)
+    earned = mean_gains / np.maximum(total, 5e-324) * (1 - floor) + floor / wheel.shape[-1]
+    return np.where(total, wheel + smoothing * (earned - wheel), wheel)  # no gain, no change
 
 
 def replace(queens: Bees, drones: Bees, broods: Bees, elites: int) -> tuple[Bees, Bees]:
     """Step 5: broods that beat a queen take her place, and the best of the rest replace the worst drones."""
-    queens, broods = queens.best(), broods.best()
-    crowned = 0
-    # Best brood against worst queen, second against second worst, ... until a brood fails to win.
-    while crowned < min(len(queens), len(broods)) and broods.f[crowned] < queens.f[-1 - crowned]:
-        crowned += 1
-    if crowned:
-        queens = (queens[: len(queens) - crowned] + broods[:crowned]).best()
-    newcomers = broods[crowned : crowned + min(elites, len(drones))]
-    return queens, drones.best(len(drones) - len(newcomers)) + newcomers
+    thrones, size = len(queens), len(drones)
+    rivals = queens + broods.best(thrones + elites)
+    crowned = rivals.f.argsort(kind="stable")[..., :thrones]
+    rows = _survivors(thrones, size, len(broods), elites).take(how_many(crowned >= thrones)[..., 0], axis=0)
+    return rivals.take(crowned), (drones.best() + rivals).take(rows)
+
+
+@functools.lru_cache(maxsize=16)
+def _survivors(queens: int, drones: int, broods: int, elites: int) -> Array:
+    """The next drones, as rows of the ranked drones, queens and ranked broods, for each number of broods crowned."""
+    crowned, places = np.arange(min(queens, broods) + 1)[:, None], np.arange(drones)
+    staying = drones - np.minimum(broods - crowned, min(elites, drones))
+    return np.where(places < staying, places, drones + queens + crowned + places - staying)

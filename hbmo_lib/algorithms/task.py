@@ -2,10 +2,9 @@
 
 from collections.abc import Generator as Coroutine
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.random import Generator
 
 from .bees import Array, Bees
 
@@ -40,7 +39,10 @@ class Colony:
             return Bees(task.complete(bees.x), sign * bees.f)
 
         return Colony(
-            copy(self.queens), copy(self.drones), self.broods and copy(self.broods), dict(self.wheel)
+            copy(self.queens),
+            copy(self.drones),
+            self.broods and copy(self.broods),
+            dict(self.wheel),
         )
 
 
@@ -51,12 +53,13 @@ class Task:
     low: Array
     high: Array
     budget: int
-    rng: Generator
+    rng: Any  # a Generator, or Streams if there are `runs`
     start: Array  # rows to put in the first population
     whole: Array  # which variables the driver rounds
     template: Array  # a complete point, with NaN in place of each free variable
     constrained: bool = False
     has_residuals: bool = False
+    runs: tuple[int, ...] = ()  # the length of the axis in front, if several runs go side by side
 
     spent: int = 0  # kept by the driver
     iterations: int = 0  # kept by the method, through `report`
@@ -65,29 +68,36 @@ class Task:
 
     def __post_init__(self) -> None:
         self.dim, self.width, self.free = len(self.low), self.high - self.low, np.isnan(self.template)
+        self._tiled = self.low, self.high
 
     @property
     def progress(self) -> float:
         return self.spent / self.budget
 
     def clip(self, x: Array) -> Array:
-        return np.fmin(np.fmax(x, self.low), self.high)
+        """A copy of `x` within the box. NaN becomes the low end."""
+        low, high = self.low, self.high
+        if x.ndim == 3:  # NumPy is slow to repeat a short row many times, so the ends are kept repeated
+            if self._tiled[0].shape != x.shape[1:]:
+                self._tiled = np.tile(low, (x.shape[1], 1)), np.tile(high, (x.shape[1], 1))
+            low, high = self._tiled
+        return np.fmin(inside := np.fmax(x, low, order="C"), high, out=inside)
 
     def complete(self, x: Array) -> Array:
         """A copy of the rows `x` with the fixed variables put back."""
         if self.dim == len(self.template):
             return x.copy()
-        points = np.tile(self.template, (len(x), 1))
-        points[:, self.free] = x
+        points = np.tile(self.template, (*x.shape[:-1], 1))
+        points[..., self.free] = x
         return points
 
     def scatter(self, count: int) -> Array:
         """Uniformly random points of the box."""
-        return self.clip(self.low + self.width * self.rng.random((count, self.dim)))
+        return self.clip(self.low + self.width * self.rng.random((*self.runs, count, self.dim)))
 
     def first_population(self, count: int) -> Array:
         """The given start rows, filled up with random ones."""
-        return np.concatenate((self.start, self.scatter(count)[len(self.start) :]))
+        return np.concatenate((self.start, self.scatter(count)[..., self.start.shape[-2] :, :]), axis=-2)
 
     def report(self, colony: Colony) -> None:
         """Close one flight or generation."""

@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from .bees import Array, draw
+from .bees import Array, draw, normal
+from .streams import Random
 from .task import Task
 
 Worker = Callable[[Array, Array, Array, float, Generator], Array]
@@ -18,46 +19,65 @@ GAUSSIAN_REACH = 0.1  # standard deviation, as a share of the variable's range
 NON_UNIFORM_DECAY = 5  # the higher, the sooner its steps become fine
 
 
-def gaussian(broods: Array, low: Array, high: Array, progress: float, rng: Generator) -> Array:
+# A rule is given one gene of each brood, its bounds, the progress and a uniform number, and returns the new gene.
+Rule = Callable[[Array, Array, Array, float, Array], Array]
+
+
+def gaussian(gene: Array, low: Array, high: Array, progress: float, luck: Array) -> Array:
     """Nudge one gene by a normally distributed step."""
-    rows, genes = _one_gene_each(broods, rng)
-    broods[rows, genes] += rng.normal(0, GAUSSIAN_REACH, len(rows)) * (high - low)[genes]
-    return broods
+    return gene + GAUSSIAN_REACH * (high - low) * normal(luck)
 
 
-def uniform(broods: Array, low: Array, high: Array, progress: float, rng: Generator) -> Array:
+def uniform(gene: Array, low: Array, high: Array, progress: float, luck: Array) -> Array:
     """Draw one gene anew, anywhere in its range."""
-    rows, genes = _one_gene_each(broods, rng)
-    broods[rows, genes] = low[genes] + rng.random(len(rows)) * (high - low)[genes]
-    return broods
+    return low + luck * (high - low)
 
 
-def non_uniform(broods: Array, low: Array, high: Array, progress: float, rng: Generator) -> Array:
+def non_uniform(gene: Array, low: Array, high: Array, progress: float, luck: Array) -> Array:
     """Move one gene part of the way to one of its bounds; the part shrinks as the run ages."""
-    rows, genes = _one_gene_each(broods, rng)
-    part = 1 - rng.random(len(rows)) ** ((1 - progress) ** NON_UNIFORM_DECAY)
-    old = broods[rows, genes]
-    broods[rows, genes] = old + part * (_either_bound(genes, low, high, rng) - old)
-    return broods
+    part = 1 - abs(luck + luck - 1) ** ((1 - progress) ** NON_UNIFORM_DECAY)
+    return gene + part * (boundary(gene, low, high, progress, luck) - gene)
 
 
-def boundary(broods: Array, low: Array, high: Array, progress: float, rng: Generator) -> Array:
+def boundary(gene: Array, low: Array, high: Array, progress: float, luck: Array) -> Array:
     """Put one gene on one of its bounds."""
-    rows, genes = _one_gene_each(broods, rng)
-    broods[rows, genes] = _either_bound(genes, low, high, rng)
-    return broods
+    return np.where(luck < 0.5, low, high)
 
 
-def _one_gene_each(broods: Array, rng: Generator) -> tuple[Array, Array]:
-    count, dim = broods.shape
-    return np.arange(count), draw(dim, count, rng)
+def mutate_one_gene(
+    broods: Array,
+    rules: Sequence[Rule | None],
+    hired: Array,
+    low: Array,
+    high: Array,
+    progress: float,
+    rng: Random,
+) -> Array:
+    """A copy of the broods, with one random gene of each changed by the rule that is `hired` for it."""
+    dim, mutants = broods.shape[-1], broods.astype(float, order="C")
+    genes, luck = draw(dim, hired.shape, rng), rng.random(hired.shape)
+    cells = np.arange(0, broods.size, dim).reshape(hired.shape) + genes
+    old, low, high = mutants.take(cells), low[genes], high[genes]
+    new = hired.choose([rule(old, low, high, progress, luck) if rule else old for rule in rules])
+    mutants.put(cells, np.minimum(np.maximum(new, low), high))
+    return mutants
 
 
-def _either_bound(genes: Array, low: Array, high: Array, rng: Generator) -> Array:
-    return np.where(rng.random(len(genes)) < 0.5, low[genes], high[genes])
+class OneGene:
+    """A rule as a worker."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule, self.__name__, self.__doc__ = rule, rule.__name__, rule.__doc__
+
+    def __call__(self, broods: Array, low: Array, high: Array, progress: float, rng: Random) -> Array:
+        return mutate_one_gene(
+            broods, [self.rule], np.zeros(broods.shape[:-1], int), low, high, progress, rng
+        )
 
 
-MUTATIONS: dict[str, Worker] = {each.__name__: each for each in (gaussian, uniform, non_uniform, boundary)}
+MUTATIONS: dict[str, Worker] = {
+    each.__name__: OneGene(each) for each in (gaussian, uniform, non_uniform, boundary)
+}
 
 
 def worker_names(workers: Sequence[str | Worker]) -> list[str]:

@@ -55,10 +55,10 @@ class Objective:
     has_residuals: bool = False  # `fun` returns the loss followed by the residuals
     constraints: Constraints | None = None
 
-    @property
-    def takes_batches(self) -> bool:
-        """A constraint may read the last simulation, which must then be of its point alone."""
-        return self.vectorized and not (self.constraints and self.constraints.functions)
+    def __post_init__(self) -> None:
+        self.constraints = self.constraints or None
+        # A constraint may read the last simulation, which must then be of its point alone.
+        self.takes_batches = self.vectorized and not (self.constraints and self.constraints.functions)
 
     def __call__(self, part: tuple[int, list[list[float]]]) -> list[tuple[Any, ...]]:
         """For another process: reports on a batch's rows from a first one. Lists travel faster than arrays."""

@@ -12,7 +12,7 @@ from ..algorithms.bees import Array
 from ..algorithms.task import Outcome
 from .evaluation import Evaluation, Report, as_arrays, located
 from .result import STOP_REASONS, Result
-from .searches import search_for
+from .searches import answer, search_for
 from .setup import Setup
 from .sieve import Sieve
 from .tally import Tally
@@ -117,15 +117,14 @@ class Run:
 
     def _ask_method(self, outcome: Any) -> Any:
         try:
-            with np.errstate(all="ignore"):  # methods meet inf and huge values as a matter of course
-                genes = self._search.send(outcome)
+            genes = answer(self._search, outcome)
         except StopIteration as end:
             self.stop = end.value
             return None
         except BaseException:
             self.stop = "error"  # a generator that raised cannot go on
             raise
-        return self.setup.space.settle(self.task.complete(genes))
+        return self.setup.space.settle(self.task, genes)
 
     def _call_back(self, callback: Callable[[Result], Any]) -> None:
         try:

@@ -1,7 +1,10 @@
 """Searches that the driver puts around a method's own, or in its place."""
 
+from typing import Any
+
 import numpy as np
 
+from ..algorithms.bees import Array
 from ..algorithms.method import Method
 from ..algorithms.task import Search, Task
 from .constraints import feasible_first, violation
@@ -16,6 +19,12 @@ def search_for(method: Method, task: Task, has_equality: bool) -> Search[str]:
     return (
         tightening(method, task) if has_equality and not method.follows_constraints else method.search(task)
     )
+
+
+@np.errstate(all="ignore")  # methods meet inf and huge values as a matter of course
+def answer(search: Search[str], outcome: Any) -> Array:
+    """Send `outcome`, at first None, and get the next candidates."""
+    return search.send(outcome)
 
 
 def only_point() -> Search[str]:

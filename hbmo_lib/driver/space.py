@@ -5,10 +5,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from ..algorithms.bees import Array
 from ..algorithms.method import Method
+from ..algorithms.streams import Random
 from ..algorithms.task import Task
 from .warn import warn
 
@@ -116,20 +116,23 @@ class Space:
             )
         return rows
 
-    def task(self, start: Array, budget: int, rng: Generator) -> Task:
+    def task(self, start: Array, budget: int, rng: Random) -> Task:
         pad = 0.5 * self.whole  # gives the end values of an integer as much room as the inner ones
         return Task(
             low=(self._least - pad)[self.free],
             high=(self._most + pad)[self.free],
             budget=budget,
             rng=rng,
-            start=np.clip(start, self._least, self._most)[:, self.free],
+            start=np.clip(start, self._least, self._most)[..., self.free],
+            runs=start.shape[:-2],
             whole=self.whole[self.free],
             template=np.where(self.free, np.nan, self._least),
         )
 
-    def settle(self, points: Array) -> Array:
-        """Round and clip `points` in place, so that no slip of a method can leave the box."""
-        if self._rounds:
-            points[:, self.whole] = np.rint(points[:, self.whole]) + 0.0  # the sum turns -0.0 into 0.0
-        return np.fmin(np.fmax(points, self._least, out=points), self._most, out=points)
+    def settle(self, task: Task, genes: Array) -> Array:
+        """A method's `genes` as new points: complete, rounded, and clipped so that no slip can leave the box."""
+        if task.dim == self.dim and not self._rounds:
+            return task.clip(genes)
+        points = task.complete(genes)
+        points[..., self.whole] = np.rint(points[..., self.whole]) + 0.0  # the sum turns -0.0 into 0.0
+        return np.fmin(np.fmax(points, self._least), self._most)

@@ -13,10 +13,10 @@ HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 
 
 def ranked(sign: float, values: Array, excess: Array | None, residuals: Array | None) -> Outcome:
-    signed = sign * values
+    signed = values if sign > 0 else -values
     finite = np.isfinite(signed)
-    if np.count_nonzero(finite) < len(signed):
-        signed[~finite] = np.inf
+    if np.count_nonzero(finite) < signed.size:
+        signed = np.where(finite, signed, np.inf)
     costs = signed if excess is None else feasible_first(signed, violation(excess))
     return Outcome(costs, signed, excess, residuals)
 
@@ -42,14 +42,11 @@ class Tally:
             self.x = points[0].copy()
         improvements: list[float] = []
         best, lowest = None, self.cost
-        for row, cost in enumerate(costs):
+        for row, cost in enumerate(costs) if min(costs) < lowest else ():
             if cost < lowest:
                 best, lowest = row, cost
-                improvements += (
-                    self.nfev + row + 1,
-                    float(values[row]),
-                    0.0 if violations is None else float(violations[row]),
-                )
+                excess_sum = 0.0 if violations is None else float(violations[row])
+                improvements += self.nfev + row + 1, float(values[row]), excess_sum
         if best is not None and not self.first:
             self.first = *improvements[1:3], *points[int(improvements[0]) - self.nfev - 1].tolist()
         if best is not None:  # in one statement, so that Ctrl-C cannot part the point from its value
