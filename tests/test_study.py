@@ -152,11 +152,11 @@ def test_two_processes_on_one_store_lose_nothing(store):
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits")
 def test_a_full_disk_loses_nothing_that_was_recorded(store):
     process = start_study(
-        store, ["ga"], "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))"
+        store, ["hbmo-plus"], "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))"
     )
     assert "What it has recorded is safe" in process.communicate(timeout=200)[1]
     assert 10 < len(stored(store)) < 150
-    options = {"methods": ["ga"], "problems": [benchmark("levy")], "runs": 150, "max_evals": 60}
+    options = {"methods": ["hbmo-plus"], "problems": [benchmark("levy")], "runs": 150, "max_evals": 60}
     assert_frame_equal(study(**options, store=store), study(**options))
     assert len(stored(store)) == 150
 

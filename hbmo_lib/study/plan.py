@@ -1,7 +1,8 @@
 """One method on one problem, and how to run it once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..driver.minimize import drive
 from ..driver.problem import Problem
 from ..driver.run import Run
 from ..driver.setup import Setup
+from ..driver.side_by_side import group_size, run_side_by_side
 from ..driver.sieve import Sieve
 
 Row = dict[str, Any]
@@ -122,17 +124,25 @@ class Plan:
             return None
         return measured
 
-    def run(self, seed: int, evaluator: Evaluator) -> Row:
-        problem = self.problem
+    def group_size(self) -> int:
+        """How many of its runs should go side by side."""
+        return group_size(self.setup()) if self.problem.vectorized and not self.timeout else 1
+
+    def run(self, seeds: Sequence[int], evaluator: Evaluator) -> list[Row]:
+        if len(seeds) > 1 and evaluator.is_here:
+            with suppress(Exception, SystemExit):  # one by one, a failure is laid on the run that has it
+                return self._side_by_side(seeds, evaluator.objective)
+        return [self._alone(seed, evaluator) for seed in seeds]
+
+    def _alone(self, seed: int, evaluator: Evaluator) -> Row:
         try:
-            run = Run(self.setup(self.start(problem, seed) if self.start else None), seed)
+            run = Run(self.setup(self.start(self.problem, seed) if self.start else None), seed)
             result = drive(run, evaluator)
         except Exception as error:
             return failure(error)
         if result.stop == "interrupted":
             raise KeyboardInterrupt
-        sign, history = -1 if problem.maximize else 1, result.history
-        optimum = np.nan if problem.optimum is None else problem.optimum
+        history, (sign, optimum) = result.history, self._aim()
         hits = history["nfev"][
             (sign * (history["fun"] - optimum) <= self.tolerance) & (history["violation"] == 0)
         ]
@@ -148,3 +158,31 @@ class Plan:
             "curve": tuple(best_at(history, checkpoints(self.max_evals, self.curve_points)).tolist()),
             "witness": run.tally.first,
         }
+
+    def _side_by_side(self, seeds: Sequence[int], objective: Objective) -> list[Row]:
+        setup, (sign, optimum) = self.setup(), self._aim()
+        starts = [setup.space.start_rows(self.start and self.start(self.problem, seed)) for seed in seeds]
+        counts, goal = checkpoints(self.max_evals, self.curve_points), (sign * optimum, self.tolerance)
+        ends = run_side_by_side(setup, objective, seeds, np.array(starts), counts, goal)
+        curves = np.where(ends.curve < np.inf, sign * ends.curve, np.nan)
+        columns = (sign * ends.cost, ends.hit, ends.x, curves, ends.first)
+        return [
+            NO_RESULT
+            | {
+                "fun": fun,
+                "gap": sign * (fun - optimum),
+                "nfev": ends.nfev,
+                "evals_to_target": hit,
+                "violation": 0.0,
+            }
+            | {"success": math.isfinite(fun), "stop": ends.stop, "x": tuple(x), "curve": tuple(curve)}
+            | {"witness": (sign * first[0], 0.0, *first[1:]) if math.isfinite(fun) else ()}
+            for fun, hit, x, curve, first in zip(*(each.tolist() for each in columns), strict=True)
+        ]
+
+    def _aim(self) -> tuple[int, float]:
+        """The sign that makes lower better, and the optimum."""
+        return (
+            -1 if self.problem.maximize else 1,
+            np.nan if self.problem.optimum is None else self.problem.optimum,
+        )

@@ -13,7 +13,7 @@ from .plan import Plan, failure
 
 class Job(NamedTuple):
     plan: int
-    seed: int = 0
+    seeds: tuple[int, ...] = ()  # whose runs go side by side
     points: Array | None = None  # if given, these are evaluated instead of a run being made
     isolated: bool = False  # each evaluation in a process of its own, so that a crash names its point
 
@@ -35,7 +35,7 @@ class Work:
             evaluator = self._kept[1]
         else:
             evaluator = plan.evaluator()
-        return plan.run(job.seed, evaluator) if job.points is None else plan.measure(job.points, evaluator)
+        return plan.run(job.seeds, evaluator) if job.points is None else plan.measure(job.points, evaluator)
 
     def close(self) -> None:
         if self._kept:
@@ -68,7 +68,12 @@ class Runner:
             elif not job.isolated:
                 pool.waiting.append(job._replace(isolated=True))
             else:
-                yield job, failure(RuntimeError(f"The run {result.how}.")) if job.points is None else None
+                yield (
+                    job,
+                    [failure(RuntimeError(f"The run {result.how}."))] * len(job.seeds)
+                    if job.points is None
+                    else None,
+                )
 
     def _in_threads(self) -> bool:
         """Threads would share one last simulation, and could not be ended."""

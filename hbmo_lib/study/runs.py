@@ -25,6 +25,7 @@ from .runner import Job, Runner
 from .store import Store
 
 MAX_RUNS = 10_000_000  # in one study
+SHARES_OF_A_CLUSTER = 64  # a study is cut into at least this many jobs for it, since it may grow
 
 
 def run_study(
@@ -91,7 +92,8 @@ def run_study(
             keys = choose_keys(kept, plans, digests, partial(_measure, runner, plans))
             rows = [kept.finished(key) for key in keys]
             stack.callback(_note_aliases, kept, plans, digests)
-        jobs = [Job(p, each) for p in range(len(plans)) for each in seeds if each not in rows[p]]
+        missing = [[each for each in seeds if each not in done] for done in rows]
+        jobs = _jobs(plans, missing, n_jobs if scheduler is None else SHARES_OF_A_CLUSTER)
         if kept and jobs and runner.is_here:
             died, died_at_once = stack.enter_context(kept.under_way({keys[job.plan] for job in jobs}))
             # The point that killed the last process would kill this one. But one death may be a mere kill -9.
@@ -100,7 +102,7 @@ def run_study(
         bar = stack.enter_context(
             tqdm(
                 total=total,
-                initial=total - len(jobs),
+                initial=total - sum(map(len, missing)),
                 unit="run",
                 delay=1,
                 mininterval=1,
@@ -109,12 +111,25 @@ def run_study(
             )
         )
         numbers = {each: run for run, each in enumerate(seeds)}
-        for job, row in runner.finished(jobs):
+        for job, finished in runner.finished(jobs):
+            done = dict(zip(job.seeds, finished, strict=True))
             if kept:
-                kept.save(keys[job.plan], plans[job.plan], numbers[job.seed], job.seed, row)
-            rows[job.plan][job.seed] = row
-            bar.update()
+                kept.save(keys[job.plan], plans[job.plan], numbers, done)
+            rows[job.plan] |= done
+            bar.update(len(done))
     return _table(plans, seeds, rows).drop(columns=["witness"] if curve_points else ["curve", "witness"])
+
+
+def _jobs(plans: list[Plan], missing: list[list[int]], processes: int) -> list[Job]:
+    """Groups of runs: as large as they may be, but enough of them to keep the processes busy."""
+    jobs, fair_share = [], -(-sum(map(len, missing)) // processes)
+    for p, (plan, seeds) in enumerate(zip(plans, missing, strict=True)):
+        count = -(-len(seeds) // min(plan.group_size(), fair_share)) if seeds else 0
+        jobs += [
+            Job(p, tuple(seeds[k * len(seeds) // count : (k + 1) * len(seeds) // count]))
+            for k in range(count)
+        ]
+    return jobs
 
 
 def _measure(runner: Runner, plans: list[Plan], points: dict[int, Array]) -> dict[int, Array | None]:

@@ -148,25 +148,34 @@ class Store:
         with self._explained():
             return {seed: _decode(values) for seed, *values in self._db.execute(query, (key,))}
 
-    def save(self, key: str, plan: Plan, run: int, seed: int, row: Row) -> None:
-        record = row | {
-            name: json.dumps([value if math.isfinite(value) else None for value in row[name]])
-            for name in VECTORS
-        }
-        record |= {"key": key, "seed": seed, "run": run, "method": plan.label, "problem": plan.problem.name}
-        record |= {"dim": plan.problem.dim, "max_evals": plan.max_evals, "release": __version__}
-        record["design"] = self._designs.get(key) or self._designs.setdefault(key, plan.design())
+    def save(self, key: str, plan: Plan, numbers: dict[int, int], rows: dict[int, Row]) -> None:
+        """Keep `rows`, by seed, in one transaction. `numbers` gives each seed's run."""
+        shared = {"key": key, "method": plan.label, "problem": plan.problem.name, "dim": plan.problem.dim}
+        shared |= {"max_evals": plan.max_evals, "release": __version__}
+        shared["design"] = self._designs.get(key) or self._designs.setdefault(key, plan.design())
+        records = [
+            row | {name: _json(row[name]) for name in VECTORS} | shared | {"seed": seed, "run": numbers[seed]}
+            for seed, row in rows.items()
+        ]
+        names = list(records[0])
         # Only a failure is ever overwritten: another process may have finished this run meanwhile.
-        updates = ", ".join(f"{name} = excluded.{name}" for name in record)
-        with self._explained():
-            self._db.execute(
-                f"INSERT INTO runs ({', '.join(record)}) VALUES ({', '.join('?' * len(record))}) "
+        updates = ", ".join(f"{name} = excluded.{name}" for name in names)
+        with self._explained(), self._db as db:
+            db.execute("BEGIN IMMEDIATE")
+            db.executemany(
+                f"INSERT INTO runs ({', '.join(names)}) VALUES ({', '.join('?' * len(names))}) "
                 f"ON CONFLICT (key, seed) DO UPDATE SET {updates} WHERE runs.error IS NOT NULL",
-                list(record.values()),
+                [list(record.values()) for record in records],
             )
 
     def close(self) -> None:
         self._db.close()
+
+
+def _json(vector: tuple[float, ...]) -> str:
+    return json.dumps(
+        vector if math.isfinite(sum(vector)) else [each if math.isfinite(each) else None for each in vector]
+    )
 
 
 def _decode(values: list[object]) -> Row:

@@ -14,6 +14,12 @@ fun = lambda x: 100 + (x * x - 10 * np.cos(2 * np.pi * x)).sum(axis=-1)
 def work():
     minimize(fun, [(-5.12, 5.12)] * 10, {method!r}, max_evals=30_000, seed=1, vectorized={vectorized})
 """
+STUDY = """
+from hbmo_lib.problems.functions import FUNCTIONS
+problems = [benchmark(name, dim) for dim in (2, 10) for name in FUNCTIONS]
+def work():
+    run_study([{method!r}], problems, progress=False)
+"""
 TIMED = """
 import time
 from hbmo_lib import *
@@ -52,3 +58,6 @@ if __name__ == "__main__":
             for method in ("hbmo", "ga", "hbmo-plus"):
                 label = f"{method}, {'a batch' if vectorized else 'a point'} at a time"
                 compare(label, SINGLE.format(method=method, vectorized=vectorized), old, repeats=3, rounds=3)
+        print("The default study: 14 cases of 30 runs")
+        for method in ("hbmo", "ga"):
+            compare(method, STUDY.format(method=method), old, repeats=1, rounds=3)

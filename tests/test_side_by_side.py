@@ -1,0 +1,123 @@
+"""A study's runs that go side by side give the bits that each gives alone."""
+
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conftest import BOX, bowl, egg_box
+from hypothesis import given
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+from hbmo_lib import GA, HBMO, Problem, benchmark, minimize, run_study
+from hbmo_lib.algorithms.crossover import CROSSOVERS
+from hbmo_lib.algorithms.streams import Streams
+from hbmo_lib.algorithms.workers import MUTATIONS
+from hbmo_lib.problems.functions import FORMS, FUNCTIONS
+
+crossovers, shares = st.sampled_from(list(CROSSOVERS)), st.sampled_from([0, 0.3, 1])
+methods = st.builds(
+    HBMO,
+    drones=st.integers(6, 40),
+    queens=st.integers(1, 3),
+    spermatheca=st.integers(1, 12),
+    speed=st.sampled_from([0.02, 1, 50]),
+    scale_speed=st.booleans(),
+    broods=st.integers(3, 25),
+    crossover=crossovers,
+    workers=st.lists(st.sampled_from(list(MUTATIONS)), max_size=9),
+    floor=shares,
+    smoothing=shares,
+    elites=st.integers(0, 3),
+    max_flights=st.sampled_from([None, 4]),
+) | st.builds(
+    GA,
+    population=st.integers(3, 40),
+    elites=st.integers(0, 2),
+    crossover=crossovers,
+    crossover_fraction=shares,
+    mutation_rate=st.sampled_from([0, 1, 30]),
+    max_generations=st.sampled_from([None, 4]),
+)
+awkward = [
+    Problem(lambda x: np.where(x[:, 0] < 4.7, np.nan, bowl(x)), BOX, optimum=13, vectorized=True),
+    Problem(lambda x: np.full(len(x), np.inf), BOX, vectorized=True),
+    Problem(lambda x: 3 - egg_box(x), BOX, optimum=3, maximize=True, vectorized=True),
+    Problem(bowl, [(0, 5), (2, 2), (-1, 4)], optimum=1, integrality=[1, 0, 0], vectorized=True),
+    Problem(lambda x: 1.7e308 * np.sign(x[:, 0]), BOX[:1], vectorized=True),
+]
+problems = st.sampled_from(awkward) | st.builds(
+    benchmark, st.sampled_from(list(FUNCTIONS)), st.sampled_from([2, 3, 11]), st.sampled_from(FORMS)
+)
+
+
+class Counted:
+    def __init__(self, fun):
+        self.fun, self.sizes = fun, []
+
+    def __call__(self, x):
+        self.sizes.append(len(x))
+        return self.fun(x)
+
+
+@pytest.mark.parametrize("batch", range(3))
+@given(methods, problems, st.sampled_from([1, 7, 130, 611]), st.booleans())
+def test_every_column_equals_that_of_runs_made_one_by_one(batch, method, problem, max_evals, has_start):
+    def start(problem, seed):
+        return np.random.default_rng(seed).uniform(*np.transpose(problem.bounds), (4, problem.dim))
+
+    options = {"runs": 3 + batch, "max_evals": max_evals, "seed": batch, "tolerance": 2, "curve_points": 7}
+    options["start"] = start if has_start else None
+    together = run_study([method], [replace(problem, fun=(counted := Counted(problem.fun)))], **options)
+    alone = run_study([method], [replace(problem, fun=lambda x: problem(x), vectorized=False)], **options)
+    assert together.to_csv() == alone.to_csv()
+    assert sum(counted.sizes) == alone["nfev"].sum() and all(
+        size % (3 + batch) == 0 for size in counted.sizes
+    )
+
+
+@pytest.mark.parametrize("name", ["hbmo", "ga"])
+def test_a_long_run_is_the_one_that_minimize_gives_for_its_seed(name):
+    problem = benchmark("levy", 10, "rotated")
+    for row in run_study([name], [problem], runs=40, curve_points=10).iloc[[0, 39]].itertuples():
+        result = minimize(problem, method=name, seed=row.seed)
+        best = [result.history["fun"][result.history["nfev"] <= 1000 * k][-1] for k in range(1, 11)]
+        assert (row.fun, row.x, list(row.curve)) == (result.fun, tuple(result.x), best)
+
+
+@pytest.mark.parametrize("name", ["hbmo", "ga"])
+def test_a_matrix_product_rounds_as_it_does_alone(name, rng):
+    weights = rng.random(37)
+    problem = Problem(lambda x: np.sin(x) @ weights, [(-5, 5)] * 37, vectorized=True)
+    for row in run_study([name], [problem], runs=5, max_evals=500).itertuples():
+        assert row.fun == minimize(problem, method=name, max_evals=500, seed=row.seed).fun
+
+
+def test_an_error_fails_only_the_runs_that_meet_it():
+    def touchy(x):
+        if (x[..., 0] > 4.7).any():
+            raise OSError("out of range")
+        return bowl(x)
+
+    with pytest.warns(UserWarning, match="runs failed"):
+        together, alone = (
+            run_study(["ga"], [Problem(touchy, BOX, vectorized=v)], 12, 30) for v in (True, False)
+        )
+    assert_frame_equal(together, alone)
+    assert 0 < together["error"].count() < 12
+
+
+def test_streams_give_each_seed_its_own_numbers():
+    streams, sizes = Streams([5, 6]), [3, 4000, 200, 10_000, 0, 1]
+    drawn = np.hstack([streams.random((2, size)).copy() for size in sizes])
+    assert np.array_equal(drawn, [np.random.default_rng(seed).random(sum(sizes)) for seed in (5, 6)])
+
+
+@pytest.mark.parametrize("dim, runs, max_evals", [(2, 3000, 60), (3000, 40, 100), (2, 100, 20_000)])
+def test_memory_does_not_grow_with_the_runs_or_the_budget(dim, runs, max_evals):
+    tracemalloc.start()
+    run_study(["ga"], [benchmark("sphere", dim)], runs, max_evals)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 25e6
