@@ -3,11 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from hbmo_lib import benchmark
 from hbmo_lib.algorithms.crossover import CROSSOVERS
 from hbmo_lib.study import experiment
-from hbmo_lib.study.statistics import compare, holm, rank_test, standings, successes, with_area
+from hbmo_lib.study.statistics import (
+    compare,
+    effect,
+    holm,
+    interval,
+    rank_test,
+    side,
+    standings,
+    successes,
+    with_area,
+)
 from hbmo_lib.workbook import tables
 
 
@@ -29,10 +40,28 @@ def test_holm_by_hand():
     assert holm(np.array([0.01, 0.04, 0.03, 0.6])) == pytest.approx([0.04, 0.09, 0.09, 0.6])
 
 
-def test_rank_test_by_hand():
-    assert rank_test(np.array([1, 2, 3]), np.array([4, 5, 6])) == pytest.approx((2 / 20, 1))
+def test_the_rank_test_against_scipys(rng):
+    first, second = rng.normal(0, 1, 40), rng.normal(0.5, 1, 25)
+    theirs = stats.mannwhitneyu(second, first, use_continuity=False, method="asymptotic")
+    assert rank_test(first, second) == pytest.approx((theirs.pvalue, theirs.statistic / 1000))
     assert rank_test(np.array([1, 4]), np.array([1, 2]))[1] == 1.5 / 4
     assert rank_test(np.ones(3), np.ones(3)) == (1, 0.5)
+
+
+def test_an_effects_interval_covers_the_truth(rng):
+    truth = stats.norm.cdf(0.8 / 2**0.5)
+    chances = effect(rng.normal(0, 1, (2000, 30)), rng.normal(0.8, 1, (2000, 30)), alike=0)
+    assert (
+        0.94
+        < np.mean([low < truth < high for low, high in (interval(each, 30, 30) for each in chances)])
+        < 0.98
+    )
+
+
+def test_what_is_too_small_or_could_be_luck_is_no_win():
+    assert [side(chance, 10_000, 10_000) for chance in (0.36, 0.37, 0.63, 0.64)] == [-1, 0, 0, 1]
+    assert [side(chance, 10, 10) for chance in (0.75, 0.77)] == [0, 1]
+    assert effect(np.log10([3.98] * 9), np.log10([4.2] * 9)) == 0.5
 
 
 def test_compare_names_winners_and_ties_rounding_noise():
@@ -52,10 +81,11 @@ def test_the_best_is_bold_and_ties_are_marked():
     table = standings(
         runs(a={"x": 1, "y": 1.04, "z": 9}, b={"x": 9, "y": 20, "z": 1}, c={"x": 0, "y": 1e-12, "z": 1})
     )
+    beaten = " <small>(0.00: 0.00–0.21)</small>"
     assert tables.marked_standings(table)[["x", "y", "z"]].to_numpy().tolist() == [
-        ["**1.4** ≈", "1.5 ≈", "13"],
-        ["13", "29", "**1.4**"],
-        ["**solved** ≈", "**solved** ≈", "1.4"],
+        ["**1.4** ≈", "1.5 ≈", "13" + beaten],
+        ["13" + beaten, "29" + beaten, "**1.4**"],
+        ["**solved** ≈", "**solved** ≈", "1.4" + beaten],
     ]
 
 

@@ -50,12 +50,14 @@ def marked_standings(standings: pd.DataFrame) -> pd.DataFrame:
         "sum"
     ) > 1
 
-    def mark(median: float, standing: str, tie: bool) -> Marked:
-        text = "solved" if median <= SOLVED else cell(median, 2)
-        text = f"**{text}**" if standing == "best" else text
-        return Marked(f"{text} ≈" if tie and standing != "worse" else text)
+    def mark(row: Any, tie: bool) -> Marked:
+        text = "solved" if row.median <= SOLVED else cell(row.median, 2)
+        if row.standing == "worse":
+            return Marked(f"{text} <small>({row.effect:.2f}: {row.low:.2f}–{row.high:.2f})</small>")
+        text = f"**{text}**" if row.standing == "best" else text
+        return Marked(f"{text} ≈" if tie else text)
 
-    texts = list(map(mark, standings["median"], standings["standing"], shared))
+    texts = list(map(mark, standings.itertuples(), shared))
     rows: dict[tuple[str, int], dict[str, Any]] = {}
     for row, text in zip(standings.itertuples(), texts, strict=True):
         rows.setdefault((row.problem, row.dim), {"function": row.problem, "dim": row.dim})[row.method] = text
