@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from tqdm import tqdm
 
 from ..algorithms.bees import Array
@@ -164,6 +163,8 @@ def scored(runs: pd.DataFrame) -> pd.DataFrame:
 
 def differences(runs: pd.DataFrame, reference: str, score: str) -> pd.DataFrame:
     """Each solver's mean `score` minus that of `reference`, and the 95% margin of that, paired by problem."""
+    from scipy import stats  # slow to load, and most notebooks do without
+
     table = runs.pivot(index=["suite", "function", "instance", "dim"], columns="solver", values=score)
     change = table[runs["solver"].unique()].sub(table[reference], axis=0).drop(columns=reference)
     return pd.DataFrame(

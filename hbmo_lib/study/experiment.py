@@ -1,28 +1,24 @@
-"""The article's experiment, and a computed verdict on each of its claims."""
+"""The experiment with one set of settings, stage by stage, for tables of your own and for released notebooks.
 
-from collections.abc import Callable, Iterable
+`protocol.py` has it in full, with tuning and with how sure each verdict is.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..algorithms.bees import Array
 from ..algorithms.crossover import CROSSOVERS
 from ..algorithms.ga import GA
 from ..algorithms.hbmo import HBMO
 from ..driver.problem import Problem
-from .statistics import CASE, compare, standings, successes
+from .claims import CLAIMS, Entry, observed, rulings, sample
+from .protocol import HANDICAPPED
+from .statistics import CASE, standings
+from .trials import WorseStart
 
 Study = Callable[..., pd.DataFrame]  # run_study, with its runs, budget and seed filled in
-HANDICAPPED = "hbmo, worse start"
-CLAIMS = (
-    "Intermediate crossover is the best for HBMO on every function",
-    "The GA's best crossover differs between functions",
-    "At equal evaluations HBMO ends lower than the GA, and gets there sooner",
-    "HBMO reaches the global minimum on every function; the GA gets trapped on some",
-    "HBMO wins even from a worse start population",
-)
 
 
 def crossover_runs(study: Study, method: HBMO | GA, problems: list[Problem]) -> pd.DataFrame:
@@ -50,71 +46,37 @@ def final_runs(
     return pd.concat(tables, ignore_index=True)
 
 
-class WorseStart(NamedTuple):
-    """A start population of the worst tenth of random points. Finding them is not charged to the run."""
-
-    size: int
-
-    def __call__(self, problem: Problem, seed: int) -> Array:
-        low, high = np.array(problem.bounds).T
-        points = np.random.default_rng([seed, 1]).uniform(low, high, (10 * self.size, problem.dim))
-        values = problem(points) if problem.vectorized else [problem(point) for point in points]
-        return points[np.argsort(values)[-self.size :]]
-
-
-def judge(support: int, against: int, cases: int) -> str:
-    """Holds: most cases support it and none is against. Does not hold: no more support it than are against."""
-    if support <= against:
-        return "does not hold"
-    return "holds" if not against and support > cases / 2 else "partly"
-
-
-def _both(parts: Iterable[str]) -> str:
-    first, second = parts
-    return first if first == second else "partly"
-
-
-def _duel(table: pd.DataFrame, ours: str) -> tuple[str, str]:
-    wins, losses = (int((table["winner"] == name).sum()) for name in (ours, "ga"))
-    return judge(wins, losses, len(table)), f"HBMO {wins}, GA {losses}, ties {len(table) - wins - losses}"
-
-
 def verdicts(hbmo_crossovers: pd.DataFrame, ga_crossovers: pd.DataFrame, final: pd.DataFrame) -> pd.DataFrame:
     """A verdict on each claim, with the counts behind it."""
-    lower, sooner = (_duel(compare(final, "hbmo", "ga", measure), "hbmo") for measure in ("gap", "area"))
-    handicapped = _duel(compare(final, HANDICAPPED, "ga"), HANDICAPPED)
-    rates = successes(final)["success rate"].unstack("method")
-    reached, missed, cases = int((rates["hbmo"] > 0.5).sum()), int((rates["ga"] <= 0.5).sum()), len(rates)
-    findings = [
-        intermediate_is_best(hbmo_crossovers),
-        best_crossover_differs(ga_crossovers),
-        (_both((lower[0], sooner[0])), f"Ends lower: {lower[1]}. Sooner: {sooner[1]}."),
-        (
-            _both((judge(reached, cases - reached, cases), "holds" if missed else "does not hold")),
-            f"Most runs reach the minimum in {reached} of {cases} cases for HBMO, in {cases - missed} for the GA.",
-        ),
-        (handicapped[0], f"Ends lower: {handicapped[1]}."),
+    samples = _samples(final, ["hbmo", "ga", HANDICAPPED])
+    cases = [(Entry(each[:1], each[0], each[2]), Entry(each[:1], each[1])) for each in samples.values()]
+    blank = np.zeros((len(cases), 1, len(CROSSOVERS), len(CROSSOVERS)), bool)
+    found = observed(cases)._replace(hbmo_crossovers=blank, ga_crossovers=blank)
+    later = [
+        (str(verdict[0]), evidence) for verdict, evidence in rulings(found, np.zeros(len(cases), int))[2:]
     ]
-    rows = [(claim, *finding) for claim, finding in zip(CLAIMS, findings, strict=True)]
-    return pd.DataFrame(rows, pd.RangeIndex(1, 6, name="no."), ["claim", "verdict", "evidence"])
+    rows = [intermediate_is_best(hbmo_crossovers), best_crossover_differs(ga_crossovers), *later]
+    table = pd.DataFrame(rows, pd.RangeIndex(1, 6, name="no."), ["verdict", "evidence"])
+    return table.assign(claim=CLAIMS)[["claim", "verdict", "evidence"]]
 
 
 def intermediate_is_best(runs: pd.DataFrame) -> tuple[str, str]:
-    """Claim 1. A case in which every crossover is best says nothing either way."""
-    table = standings(runs).pivot(index=CASE, columns="method", values="standing")
-    ours = table["intermediate"].mask((table == "best").all(axis=1), "tied")
-    best, worse = int((ours == "best").sum()), int((ours == "worse").sum())
-    evidence = f"Intermediate is best in {best} of {len(ours)} cases, tied in {len(ours) - best - worse}"
-    return judge(best, worse, len(ours)), f"{evidence} and beaten in {worse}."
+    return _on_crossovers(runs)[0]
 
 
 def best_crossover_differs(runs: pd.DataFrame) -> tuple[str, str]:
-    """Claim 2. It is supported in a dimension where every crossover is beaten on some function."""
-    table = standings(runs)
-    beaten = (table["standing"] == "worse").groupby([table["dim"], table["method"]]).any().unstack("method")
-    notes = [
-        f"{dim}-D: "
-        + ("each is beaten somewhere" if row.all() else f"never beaten: {', '.join(row.index[~row])}")
-        for dim, row in beaten.iterrows()
+    return _on_crossovers(runs)[1]
+
+
+def _on_crossovers(runs: pd.DataFrame) -> list[tuple[str, str]]:
+    samples = _samples(runs, list(CROSSOVERS))
+    found = observed([(Entry(each), Entry(each)) for each in samples.values()])
+    return [
+        (str(verdict[0]), evidence)
+        for verdict, evidence in rulings(found, np.array([dim for _, dim in samples]))
     ]
-    return judge(int(beaten.all(axis=1).sum()), 0, len(beaten)), "; ".join(notes) + "."
+
+
+def _samples(runs: pd.DataFrame, labels: list[str]) -> dict[tuple[str, int], np.ndarray]:
+    groups = runs.groupby(CASE, sort=False)
+    return {case: np.array([sample(own[own["method"] == label]) for label in labels]) for case, own in groups}

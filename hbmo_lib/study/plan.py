@@ -1,5 +1,6 @@
 """One method on one problem, and how to run it once."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -38,9 +39,10 @@ NO_RESULT: Row = {
 }
 
 
-def run_seed(seed: int, run: int) -> int:
-    """The seed of a study's run. All methods share it, and so start from the same random points."""
-    return int(np.random.SeedSequence([seed, run]).generate_state(1)[0])
+@functools.lru_cache(maxsize=8)
+def run_seeds(seed: int, runs: int) -> tuple[int, ...]:
+    """The seeds of a study's runs. All methods share them, and so start from the same random points."""
+    return tuple(int(np.random.SeedSequence([seed, run]).generate_state(1)[0]) for run in range(runs))
 
 
 def checkpoints(max_evals: int, count: int) -> Array:

@@ -19,7 +19,7 @@ from ..driver.evaluator import check_timeout, count_jobs
 from ..driver.problem import Problem, as_problem
 from ..driver.setup import as_method, budget_for, skips_errors
 from ..driver.warn import warn
-from .plan import NO_RESULT, Plan, Row, run_seed
+from .plan import NO_RESULT, Plan, Row, run_seeds
 from .reuse import choose_keys
 from .runner import Job, Runner
 from .store import Store
@@ -80,8 +80,19 @@ def run_study(
     ]
     for plan in plans:
         plan.setup()  # refuses a bad problem before any run
-    seeds = [run_seed(seed, run) for run in range(runs)]
+    table = run_plans(plans, [run_seeds(seed, runs)] * len(plans), n_jobs, store, scheduler, progress)
+    return table.drop(columns=[] if curve_points else ["curve"])
 
+
+def run_plans(
+    plans: list[Plan],
+    seeds: list[tuple[int, ...]],
+    n_jobs: int,
+    store: Any,
+    scheduler: Any,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """The runs of each plan with its own `seeds`, in that order."""
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))  # BLAS can round differently on more threads
         runner = stack.enter_context(closing(Runner(plans, n_jobs, scheduler)))
@@ -92,13 +103,13 @@ def run_study(
             keys = choose_keys(kept, plans, digests, partial(_measure, runner, plans))
             rows = [kept.finished(key) for key in keys]
             stack.callback(_note_aliases, kept, plans, digests)
-        missing = [[each for each in seeds if each not in done] for done in rows]
+        missing = [[each for each in own if each not in done] for own, done in zip(seeds, rows, strict=True)]
         jobs = _jobs(plans, missing, n_jobs if scheduler is None else SHARES_OF_A_CLUSTER)
         if kept and jobs and runner.is_here:
             died, died_at_once = stack.enter_context(kept.under_way({keys[job.plan] for job in jobs}))
             # The point that killed the last process would kill this one. But one death may be a mere kill -9.
-            runner.isolates = died_at_once or (died and rules[0])
-        total = len(plans) * runs
+            runner.isolates = died_at_once or (died and plans[0].skip_errors)
+        total = sum(map(len, seeds))
         bar = stack.enter_context(
             tqdm(
                 total=total,
@@ -110,14 +121,16 @@ def run_study(
                 leave=False,
             )
         )
-        numbers = {each: run for run, each in enumerate(seeds)}
+        numbers = {each: run for own in set(seeds) for run, each in enumerate(own)}
         for job, finished in runner.finished(jobs):
             done = dict(zip(job.seeds, finished, strict=True))
             if kept:
                 kept.save(keys[job.plan], plans[job.plan], numbers, done)
-            rows[job.plan] |= done
+            rows[job.plan] |= {
+                seed: row | {"witness": ()} for seed, row in done.items()
+            }  # only the store needs it
             bar.update(len(done))
-    return _table(plans, seeds, rows).drop(columns=["witness"] if curve_points else ["curve", "witness"])
+    return _table(plans, seeds, rows).drop(columns="witness")
 
 
 def _jobs(plans: list[Plan], missing: list[list[int]], processes: int) -> list[Job]:
@@ -147,12 +160,12 @@ def _note_aliases(store: Store, plans: list[Plan], digests: list[str]) -> None:
             store.alias(now, store.resolve(before))
 
 
-def _table(plans: list[Plan], seeds: list[int], rows: list[dict[int, Row]]) -> pd.DataFrame:
+def _table(plans: list[Plan], seeds: list[tuple[int, ...]], rows: list[dict[int, Row]]) -> pd.DataFrame:
     table = pd.DataFrame(
         [
             (plan.label, plan.problem.name, plan.problem.dim, run, seed, plan.max_evals, *done[seed].values())
-            for plan, done in zip(plans, rows, strict=True)
-            for run, seed in enumerate(seeds)
+            for plan, own, done in zip(plans, seeds, rows, strict=True)
+            for run, seed in enumerate(own)
         ],
         columns=["method", "problem", "dim", "run", "seed", "max_evals", *NO_RESULT],
     )
