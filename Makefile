@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: figures lab test lint bbob benchmark
+.PHONY: figures lab test lint bbob seeds benchmark
 
 figures: .venv/.base  ## run every notebook from nothing; rewrites figures/, data/ and the stored outputs
 	$(BIN)/hbmo run --fresh
@@ -23,6 +23,10 @@ bbob: .venv/.extras  ## measure hbmo-plus and its peers again, and publish the r
 	$(BIN)/hbmo run 11 -p recompute true --out runs/bbob
 	cp runs/bbob/data/bbob/* data/bbob/
 	$(BIN)/hbmo run 11
+
+seeds: .venv/.base  ## judge the claims on five more seeds, and publish how they compare
+	$(BIN)/python tests/benchmarks/seeds.py
+	$(BIN)/hbmo run 08
 
 benchmark: .venv/.extras  ## the timings in docs/performance.md
 	$(BIN)/python tests/benchmarks/speed.py

@@ -28,7 +28,7 @@ WITH_WIDGETS = [
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
     if re.search(r"widgets\.explore|Playground\(", path.read_text(encoding="utf-8"))
 ]
-SMALL = {"runs": 3, "selection_runs": 3, "evals_per_dim": 50}
+SMALL = {"runs": 3, "selection_runs": 3, "tuning_runs": 2, "evals_per_dim": 50}
 CLIPPED_LABELS = """[...document.querySelectorAll(
     '.widget-label, .widget-label-basic, .jupyter-button, .jupyter-widgets .lm-TabBar-tabLabel')]
     .filter(label => label.offsetParent && label.scrollWidth > label.clientWidth + 1).map(label => label.textContent)"""
@@ -42,9 +42,12 @@ def lab(tmp_path_factory):
         notebook = nbformat.read(path, 4)
         for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
             cell.outputs, cell.execution_count = [], None
+        files.write(root / "notebooks" / f"unchanged_{path.name}", nbformat.writes(notebook))
+        for cell in notebook.cells:
             for name, value in SMALL.items() if cell.metadata.get("tags") else ():
                 cell.source = re.sub(rf"^{name} = \d+", f"{name} = {value}", cell.source, flags=re.M)
         files.write(root / "notebooks" / path.name, nbformat.writes(notebook))
+    shutil.copytree(ROOT / "data", root / "data")
     settings = {
         "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
         "apputils-extension/themes": {"adaptive-theme": True},
@@ -146,7 +149,19 @@ def test_a_control_replaces_the_one_picture(run_notebook, name):
     else:
         changes_picture(widget, lambda: widget.locator("select").first.select_option(label="levy"))
     check_and_photograph(page, widget, name[:2])
+    expect(page.locator(".jp-OutputArea", has_text="these are the published runs")).to_have_count(0)
     assert widget.locator(".hbmo-picture").screenshot() != before
+
+
+@pytest.mark.parametrize("name", [name for name in WITH_WIDGETS if name[:2] in ("07", "08")])
+def test_a_reader_who_changes_nothing_browses_the_published_runs(run_notebook, lab, name):
+    for store in lab[0].glob("runs/latest/.resume-*"):
+        store.unlink()
+    page, widget = run_notebook(f"unchanged_{name}")
+    expect(page.locator(".jp-OutputArea", has_text="these are the published runs")).to_have_count(1)
+    changes_picture(widget, lambda: widget.locator("select").first.select_option(label="sphere"))
+    check_and_photograph(page, widget, f"published {name[:2]}")
+    assert not list(lab[0].glob("runs/latest/.resume-*"))
 
 
 def test_a_visit_to_the_playground(run_notebook, lab):

@@ -76,8 +76,9 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path):
 
 def test_the_readme_states_the_published_results():
     readme = PAGES[0].read_text(encoding="utf-8")
-    for row in pd.read_csv(ROOT / "data/08_verdicts.csv").itertuples():
-        assert f"| {row.claim} | **{row.verdict}** | {row.evidence} |" in readme
+    defaults = pd.read_csv(ROOT / "data/08_default_verdicts.csv")["verdict"]
+    for row, usual in zip(pd.read_csv(ROOT / "data/08_verdicts.csv").itertuples(), defaults, strict=True):
+        assert f"| {row.claim} | **{row.verdict}** ({row.recurs:.0%}) | {row.evidence} | {usual} |" in readme
     for row in pd.read_csv(ROOT / "data/11_scores.csv").itertuples():
         assert re.search(rf"{row.solver}\W+{row.final:.2f} \| {row.area:.2f} \|", readme), row.solver
     assert (ROOT / "figures/10_colony.gif").stat().st_size < 1_000_000

@@ -1,10 +1,14 @@
 """`Workbook`: a notebook's link to the disk. It runs studies, and shows and saves what comes of them."""
 
 import base64
+import hashlib
+import io
 import itertools
 import json
 import os
 import platform
+from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,24 +16,32 @@ from typing import Any
 
 import matplotlib
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
 from ..algorithms.method import Method
+from ..driver.evaluator import count_jobs
 from ..driver.problem import Problem
 from ..driver.setup import as_method
-from ..study.runs import run_study
+from ..study.runs import run_plans, run_study
 from ..study.statistics import SOLVED, standings, with_area
+from ..study.trials import CURVE_POINTS, Trials
 from . import files, tables
 from .plots.style import STYLE, render
 
 PACKAGES = ("hbmo-workbook", "numpy", "scipy", "pandas", "matplotlib", "seaborn")
-CURVE_POINTS = 40
 
 
 def say(text: str) -> None:
     """Show computed prose."""
     display(Markdown(text))
+
+
+def has_reader() -> bool:
+    """Is someone in front of the notebook? Batch runners tell the kernel that nobody can answer a prompt."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
 
 
 def show_png(png: bytes, description: str) -> None:
@@ -48,6 +60,8 @@ class Workbook:
         self.out = Path(out or os.environ.get("HBMO_OUT") or self.root / files.SCRATCH / "latest").resolve()
         self.n_jobs = int(os.environ.get("HBMO_JOBS", -1))
         self._store = self.out / (os.environ.get("HBMO_STORE") or files.resume_store(self.out).name)
+        self._signature: str | None = None
+        self.shows_published, self._is_sent_elsewhere = False, bool(out or scheduler)
         self._methods: list[dict[str, Any]] = []
         self._scratch: list[TemporaryDirectory[str]] = []
         matplotlib.rcParams.update(STYLE)
@@ -74,18 +88,53 @@ class Workbook:
             parts.append(
                 run_study(methods, list(group), max_evals=budget, curve_points=CURVE_POINTS, **options)
             )
-        runs = pd.concat(parts, ignore_index=True)
-        for error in runs["error"].dropna():
-            raise RuntimeError(f"A run of the study failed with {error}")
+        runs = _checked(pd.concat(parts, ignore_index=True))
         for label, method in methods.items():
             entry = {"label": label, "method": as_method(method).name, "settings": vars(as_method(method))}
             if entry not in self._methods:
                 self._methods.append(entry)
         return with_area(runs) if runs["gap"].notna().all() else runs
 
+    def trials(self) -> Trials:
+        """Like `study`, for an Experiment."""
+
+        def study(plans: Any, seeds: Any) -> pd.DataFrame:
+            return _checked(run_plans(plans, seeds, count_jobs(self.n_jobs), self._store, self.scheduler))
+
+        return Trials(study, self.parameters.get("tolerance", 1e-4))
+
+    def prefer_published(self, signature: str, recompute: bool = False) -> None:
+        """Spare a reader the wait, if the published results are of these very parameters and this `signature`."""
+        self._signature = hashlib.sha256(signature.encode()).hexdigest()[:16]
+        with suppress(OSError):
+            record = json.loads(self._published("record.json").read_text())
+            is_same = (record["parameters"], record.get("signature")) == (
+                self.parameters,
+                self._signature,
+            )
+            self.shows_published = is_same and has_reader() and not (recompute or self._is_sent_elsewhere)
+        if self.shows_published:
+            say(
+                "*You have changed nothing, so these are the published runs. `recompute = True` makes them anew.*"
+            )
+
+    def result(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """The table that `compute` gives, which is saved; or else the published one. Both are as read from CSV."""
+        if self.shows_published and self._published(f"{name}.csv").exists():
+            text = self._published(f"{name}.csv").read_text(encoding="utf-8")
+        else:
+            text = tables.csv(_light(_flat(compute())))
+            files.write(self.path("data", f"{name}.csv"), text)
+        return pd.read_csv(io.StringIO(text), dtype={"value": str}, float_precision="round_trip")
+
+    def _published(self, name: str) -> Path:
+        return self.root / "data" / self.path("data", name).name
+
     def figure(self, figure: Figure, name: str) -> None:
         """Show `figure`, and save it as PNG and PDF."""
         show_png(render(figure), f"Figure: {name.replace('_', ' ')}")
+        if self.shows_published:
+            return
         figure.set_layout_engine(None)  # laying out is slow, and once is enough
         for suffix in ("png", "pdf"):
             files.write(self.path("figures", f"{name}.{suffix}"), render(figure, suffix, dpi=200))
@@ -95,19 +144,19 @@ class Workbook:
 
     def keep(self, table: pd.DataFrame, name: str) -> None:
         """Save `table` as CSV without showing it."""
-        table = _flat(table).drop(columns=["x", "curve", "error"] if "curve" in table else [])
-        files.write(self.path("data", f"{name}.csv"), tables.csv(table))
+        files.write(self.path("data", f"{name}.csv"), tables.csv(_light(_flat(table))))
 
     def table(self, table: pd.DataFrame, name: str, digits: int = 3) -> None:
         """Show `table`, and save it as CSV."""
         self.keep(table, name)
-        say(tables.markdown(_flat(table), digits))
+        show(table, digits)
 
     def standings(self, runs: pd.DataFrame, name: str) -> None:
         """Show each method's median gap, with the best and the ties marked. Save that table and its runs."""
         table = standings(runs)
-        self.keep(runs, f"{name}_runs")
-        self.keep(table, name)
+        if "curve" in runs:  # or else they were read from their file
+            self.keep(runs.drop(columns=["seed", "evals_to_target"]), f"{name}_runs")
+        self.keep(table.round({"effect": 3, "low": 3, "high": 3}), name)
         beaten = (table["standing"] == "worse").groupby(table["method"], sort=False)
         counts = "; ".join(f"*{method}* in {int(each.sum())}" for method, each in beaten)
         unsteady = ((table["median"] <= SOLVED) & (table["standing"] == "worse")).any()
@@ -115,7 +164,8 @@ class Workbook:
         say(
             f"{tables.markdown(tables.marked_standings(table))}\n\n"
             f"Median gap of {runs['run'].nunique()} runs; *solved* is below {SOLVED:g}. Bold is the lowest, and ≈ "
-            f"marks a tie for first place.{note} Beaten, out of {beaten.size().iloc[0]} cases: {counts}."
+            f"marks a tie for first place. An entry that is beaten has in brackets its chance of ending below the "
+            f"row's leader, with the 95% interval.{note} Beaten, out of {beaten.size().iloc[0]} cases: {counts}."
         )
 
     def keep_measurements(self, runs: pd.DataFrame, packages: tuple[str, ...]) -> Path:
@@ -135,18 +185,42 @@ class Workbook:
         """Save the record of parameters, settings and versions, print the versions, and tidy up."""
         for folder in self._scratch:
             folder.cleanup()
-        versions = self._record(self.path("data", "record.json"), methods=self._methods)
+        versions = self._record(
+            self.path("data", "record.json"), methods=self._methods, signature=self._signature
+        )
         print(", ".join(f"{name} {number}" for name, number in versions.items()))
 
     def _record(self, path: Path, packages: tuple[str, ...] = (), **more: Any) -> dict[str, str]:
         versions = {"python": ".".join(platform.python_version_tuple()[:2])}
         versions |= {name: version(name) for name in PACKAGES + packages}
-        record = {"parameters": self.parameters, **more, "versions": versions}
+        record = {"parameters": self.parameters, **{k: v for k, v in more.items() if v}, "versions": versions}
         text = json.dumps(
             record, indent=1, default=lambda each: getattr(each, "__name__", type(each).__name__)
         )
         files.write(path, text + "\n")
         return versions
+
+
+def show(table: pd.DataFrame, digits: int = 3) -> None:
+    say(tables.markdown(_flat(table), digits))
+
+
+def _checked(runs: pd.DataFrame) -> pd.DataFrame:
+    for error in runs["error"].dropna():
+        raise RuntimeError(f"A run of the study failed with {error}")
+    return runs
+
+
+def _light(table: pd.DataFrame) -> pd.DataFrame:
+    """Of a study's runs, only what the notebooks use, to the digits that matter."""
+    if "curve" not in table:
+        return table
+    table = table.drop(columns=["x", "curve", "error"])
+    if "area" not in table:
+        return table
+    gaps = table["gap"].map(lambda gap: float(f"{gap:.5g}"))
+    unused = ["max_evals", "fun", "nfev", "violation", "success", "stop"]
+    return table.drop(columns=unused).assign(gap=gaps, area=table["area"].round(3))
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

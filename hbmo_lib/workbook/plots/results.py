@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from ...algorithms.bees import Array
 from ...study.bbob import reached
 from ...study.plan import checkpoints
-from ...study.statistics import floored
+from ...study.statistics import SOLVED, floored, quartiles
 from .style import GREY, INK, METHOD_COLOURS, canvas, colours, legend_below, stage
+from .verdicts import DUEL, grid
 
 
 def band(ax: Any, counts: Array, curves: Array, label: str, colour: str, linestyle: str = "-") -> None:
@@ -33,10 +33,10 @@ def log_gaps(ax: Any) -> None:
         ax.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
 
 
-def _curves(ax: Any, runs: pd.DataFrame) -> None:
-    for label, colour in colours(runs["method"].unique()).items():
-        own = runs[runs["method"] == label]
-        gaps = floored(np.array(own["curve"].tolist()) - (own["fun"] - own["gap"]).to_numpy()[:, None])
+def _curves(ax: Any, curves: pd.DataFrame) -> None:
+    for label, colour in colours(curves["method"].unique()).items():
+        own = curves[curves["method"] == label]
+        gaps = 10 ** own.loc[:, "1":].to_numpy(float)
         band(ax, checkpoints(own["max_evals"].iloc[0], gaps.shape[1]), gaps, label, colour)
     log_gaps(ax)
     ax.locator_params(axis="x", nbins=3)
@@ -44,18 +44,31 @@ def _curves(ax: Any, runs: pd.DataFrame) -> None:
 
 
 def _dots(ax: Any, runs: pd.DataFrame) -> None:
+    every = floored(runs["gap"])
+    has_spread = every.max() > 10 * SOLVED
     for place, (label, colour) in enumerate(colours(runs["method"].unique()).items()):
-        gaps = floored(runs.loc[runs["method"] == label, "gap"])
-        ax.scatter(place + np.linspace(-0.25, 0.25, len(gaps)), gaps, s=9, color=colour, label=label)
-        ax.hlines(np.median(gaps), place - 0.4, place + 0.4, color=INK, linewidth=1.2)
-    log_gaps(ax)
+        gaps = every[(runs["method"] == label) & has_spread]
+        ax.scatter(
+            place + np.linspace(-0.3, 0.3, len(gaps)), gaps, s=7, color=colour, label=label, linewidth=0
+        )
+        if has_spread:
+            ax.hlines(np.median(gaps), place - 0.4, place + 0.4, color=INK, linewidth=1.2)
     ax.set_xticks([])
+    if has_spread:
+        log_gaps(ax)
+        return
+    text = f"every run is solved:\nno gap exceeds {SOLVED:g}"
+    if every.max() > SOLVED:
+        text = f"{(every <= SOLVED).sum()} of {len(every)} runs are solved,\nand no gap exceeds {every.max():.1e}"
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.set(yticks=[], facecolor="#F3F3F3")
+    ax.spines[:].set_visible(False)
 
 
 def _by_function(
-    runs: pd.DataFrame, dim: int, draw: Callable[[Any, pd.DataFrame], None], note: str
+    table: pd.DataFrame, dim: int, draw: Callable[[Any, pd.DataFrame], None], note: str
 ) -> Figure:
-    groups = list(runs[runs["dim"] == dim].groupby("problem", sort=False))
+    groups = list(table[table["dim"] == dim].groupby("problem", sort=False))
     rows = len(groups) // 4 + 1
     figure, axes = canvas(4, rows, height=2.3 * rows)
     for ax, (name, group) in zip(axes, groups, strict=False):
@@ -64,24 +77,29 @@ def _by_function(
     for ax in axes[len(groups) :]:
         ax.axis("off")
     figure.supylabel("gap to the optimum", fontsize=9)
-    title = f"{dim}-D, {runs['run'].nunique()} runs\n{note}"
-    axes[-1].legend(*axes[0].get_legend_handles_labels(), loc="center", title=title)
+    axes[-1].legend(
+        *axes[0].get_legend_handles_labels(), loc="center", title=f"{dim}-D\n{note}", markerscale=2
+    )
     return figure
 
 
 def convergence(runs: pd.DataFrame, dim: int) -> Figure:
-    return _by_function(runs, dim, _curves, "median and quartiles")
+    """From runs with curves, or from their `quartiles`."""
+    curves = runs if "quartile" in runs else quartiles(runs[runs["dim"] == dim])
+    return _by_function(curves, dim, _curves, "median and quartiles")
 
 
 def distributions(runs: pd.DataFrame, dim: int) -> Figure:
-    return _by_function(runs, dim, _dots, "a dot a run; bar: median")
+    return _by_function(runs, dim, _dots, f"a dot for each of {runs['run'].nunique()} runs\nbar: median")
 
 
-def case(runs: pd.DataFrame, function: str, dim: int) -> Figure:
-    chosen = runs[(runs["problem"] == function) & (runs["dim"] == dim)]
+def case(runs: pd.DataFrame, function: str, dim: int, curves: pd.DataFrame | None = None) -> Figure:
+    def chosen(table: pd.DataFrame) -> pd.DataFrame:
+        return table[(table["problem"] == function) & (table["dim"] == dim)]
+
     figure, (left, right) = stage(2, left=0.09, width_ratios=(3, 2))
-    _curves(left, chosen)
-    _dots(right, chosen)
+    _curves(left, quartiles(chosen(runs)) if curves is None else chosen(curves))
+    _dots(right, chosen(runs))
     left.set(title=f"{dim}-D {function}: median and quartiles", ylabel="gap to the optimum")
     right.set_title("At the end: a dot a run")
     legend_below(figure, left)
@@ -91,20 +109,7 @@ def case(runs: pd.DataFrame, function: str, dim: int) -> Figure:
 def effects(table: pd.DataFrame, notes: pd.DataFrame, label: str) -> Figure:
     """A heat map of effect sizes, in HBMO's colour above 0.5 and in the GA's below."""
     figure, ax = canvas(height=3.8)
-    shades = sns.blend_palette([METHOD_COLOURS["ga"], "white", METHOD_COLOURS["hbmo"]], as_cmap=True)
-    sns.heatmap(
-        table,
-        ax=ax,
-        annot=notes,
-        fmt="",
-        cmap=shades,
-        vmin=0,
-        vmax=1,
-        linewidths=1,
-        cbar_kws={"label": label},
-    )
-    ax.set(xlabel="", ylabel="")
-    ax.tick_params(length=0, rotation=0)
+    figure.colorbar(grid(ax, table, notes, DUEL), label=label)
     return figure
 
 
@@ -153,6 +158,8 @@ def changes(tables: dict[str, pd.DataFrame]) -> Figure:
 
 def spread(runs: pd.DataFrame, column: str, label: str) -> Figure:
     """A dot for each run, in a row for each method."""
+    import seaborn as sns  # slow to load, and most notebooks do without
+
     figure, ax = canvas(height=2.6)
     palette = colours(runs["method"].unique())
     sns.boxplot(runs, x=column, y="method", ax=ax, color="white", width=0.6, showfliers=False, log_scale=True)

@@ -76,12 +76,14 @@ def explore_ga(seed: int = 1) -> Panel:
     )
 
 
-def explore_results(studies: dict[str, pd.DataFrame]) -> Panel:
-    """Browse the runs of one or several studies by function and dimension."""
+def explore_results(studies: dict[str, pd.DataFrame], curves: dict[str, pd.DataFrame] | None = None) -> Panel:
+    """Browse the runs of one or several studies by function and dimension. `curves` has the `quartiles` of each."""
     name, first = next(iter(studies.items()))
     functions, dims = first["problem"].unique().tolist(), first["dim"].unique().tolist()
     return Panel(
-        lambda function, dimension, study=name: results.case(studies[study], function, dimension),
+        lambda function, dimension, study=name: results.case(
+            studies[study], function, dimension, (curves or {}).get(study)
+        ),
         function=Choice("rastrigin" if "rastrigin" in functions else functions[0], functions),
         dimension=Choice(dims[-1], dims),
         **({"study": Choice(name, list(studies))} if len(studies) > 1 else {}),

@@ -8,20 +8,13 @@ from typing import Any, NamedTuple
 
 import ipywidgets as w
 import matplotlib
-from IPython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from ..book import say, show_png
+from ..book import has_reader, say, show_png
 from ..plots.style import STYLE, render
 
 WHOLE_LABEL = {"description_width": "initial"}
-
-
-def has_reader() -> bool:
-    """Is someone in front of the notebook? Batch runners tell the kernel that nobody can answer a prompt."""
-    kernel = getattr(get_ipython(), "kernel", None)
-    return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
 
 
 def wrapped(children: Sequence[w.Widget]) -> w.Box:
