@@ -1,9 +1,20 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from conftest import bowl
+from conftest import BOX, Spy, bowl, egg_box
+from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hbmo_lib import HBMOPlus, benchmark, minimize
+from hbmo_lib import HBMOPlus, benchmark, fit, minimize
+from hbmo_lib.algorithms.plus.hive import Hive
+from hbmo_lib.algorithms.plus.mating import rebalanced
+from hbmo_lib.algorithms.plus.quadratic import lowest_point
+from hbmo_lib.algorithms.plus.slopes import Ground
 from hbmo_lib.algorithms.plus.wheel import Wheel
+from hbmo_lib.algorithms.task import Outcome
+from hbmo_lib.driver.space import Space
 
 TURN = np.linalg.qr(np.random.default_rng(0).standard_normal((8, 8)))[0]
 
@@ -47,19 +58,148 @@ def test_the_wheel_rewards_gain_per_evaluation():
     assert wheel.shares[0] > 0.55
 
 
-def test_a_stagnant_colony_swarms_to_a_larger_one_and_keeps_its_queen():
+def test_the_drones_last_stay_distinct_and_improve():
     seen = []
-    method = HBMOPlus(drones=10, growth=2)
-    minimize(
-        bowl,
-        [(-5, 5)] * 2,
-        method,
-        max_evals=10_000,
-        seed=1,
-        callback=lambda r: seen.append((len(r.colony.drones), r.colony.queens.f[0])),
+    problem = benchmark("rastrigin", 5, "rotated")
+    minimize(problem, max_evals=6000, seed=1, callback=lambda r: seen.append((r.nfev, r.colony.drones)))
+    early, later = (next(drones for nfev, drones in seen if nfev > count) for count in (1000, 4000))
+    assert len(np.unique(later.x, axis=0)) == len(later) >= 8 and np.median(later.f) < np.median(early.f)
+    assert later.f == pytest.approx(problem(later.x))
+
+
+def test_rebalancing_keeps_the_sum_by_one_gene(rng):
+    task = Space([(0, 10)] * 6).task(np.empty((0, 6)), 1, rng)
+    parents, genes = rng.uniform(4, 6, (2, 50, 6))
+    mended = rebalanced(genes.copy(), parents, task)
+    assert (
+        mended.sum(axis=1) == pytest.approx(parents.sum(axis=1))
+        and ((mended != genes).sum(axis=1) == 1).all()
     )
-    sizes, queens = np.array(seen).T
-    assert np.unique(sizes)[:3].tolist() == [10, 20, 40] and (np.diff(queens) <= 0).all()
+
+
+ROUGH = {
+    "six digits": lambda x: float(f"{1 + ellipsoid(x):.6g}"),
+    "four decimals": lambda x: round(1 + ellipsoid(x), 4),
+    "float32": lambda x: np.float32(1 + ellipsoid(x)),
+    "jitter": lambda x: (1 + ellipsoid(x)) * (1 + 1e-6 * np.sin(1e12 * x.sum())),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ROUGH)
+def test_the_descent_needs_no_hint_that_values_are_rough(kind):
+    method = HBMOPlus(workers=["quasi_newton"], broods=0)
+    ends = [
+        ellipsoid(minimize(ROUGH[kind], [(-5, 5)] * 8, method, max_evals=2500, seed=seed).x)
+        for seed in range(5)
+    ]
+    assert np.median(ends) < 1e-3
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e-3])
+def test_roughness_is_measured(size, rng):
+    def steps(ground):
+        measured.append((yield from ground.roughness(np.array([3.0])))[0][0])
+
+    measured = []
+    for _ in range(30):
+        hive = Hive(Space([(-1, 1)] * 3).task(np.empty((0, 3)), 99, rng))
+        search, outcome = steps(Ground(hive, np.zeros(3), np.ones(3), lambda each: each.costs[:, None])), None
+        with suppress(StopIteration):
+            while True:
+                values = bowl(points := search.send(outcome)) + size * rng.standard_normal(len(points))
+                outcome = Outcome(values, values)
+    assert np.median(measured) == pytest.approx(size, rel=0.4)
+
+
+def test_a_quadratic_is_fitted_exactly(rng):
+    z, best = rng.standard_normal((80, 8)), rng.uniform(-1, 1, 8)
+    assert lowest_point(z, np.array([ellipsoid(each - best + 1) for each in z]), 9) == pytest.approx(
+        best, abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("batch", [2, 7, 32, 300])
+@pytest.mark.parametrize(
+    "options", [{}, {"integrality": [1, 0, 0]}, {"constraints": LinearConstraint([[1, 1, 1]], ub=3.5)}]
+)
+def test_every_batch_fills_the_cores(batch, options):
+    def patchy(points):
+        sizes.append(len(points))
+        return np.where(points[:, 0] < -1, np.nan, egg_box(points))
+
+    sizes = []
+    result = minimize(
+        patchy,
+        BOX,
+        HBMOPlus(batch=batch),
+        max_evals=3000 + 60 * batch + 1,
+        seed=1,
+        vectorized=True,
+        **options,
+    )
+    assert set(sizes[:-1]) == {batch} and sum(sizes) == result.nfev and result.fun < 1e-6
+
+
+def test_a_batched_run_resumes_and_serves_a_fit(tmp_path):
+    data = (
+        (lambda t, a, k: a * np.exp(-k * t)),
+        np.arange(9.0),
+        3 * np.exp(-0.7 * np.arange(9.0)),
+        [(0, 9)] * 2,
+    )
+    options = {"method": HBMOPlus(batch=8), "max_evals": 800, "seed": 1}
+    fit(*data, **options, journal=tmp_path / "fit", callback=lambda result: result.nit == 3)
+    assert (result := fit(*data, **options, journal=tmp_path / "fit")) == fit(*data, **options)
+    assert result.x == pytest.approx([3, 0.7])
+
+
+@pytest.mark.parametrize("sign, batch", [(1, 1), (-1, 8)])
+def test_in_noise_the_estimate_is_unbiased_and_its_error_is_honest(sign, batch, rng):
+    scores, gaps = [], []
+    for seed in range(40):
+        spy = Spy(lambda x: sign * (bowl(x) + rng.normal(0, 0.1)))
+        result = minimize(
+            spy, BOX, HBMOPlus(noisy=True, batch=batch), max_evals=1000, seed=seed, maximize=sign < 0
+        )
+        assert result.nfev == len(spy.values) == 1000 and result.success
+        scores.append((result.fun - sign * bowl(result.x)) / result.stderr)
+        gaps.append(bowl(result.x))
+    assert abs(np.mean(scores)) < 0.45 and 0.7 < np.std(scores) < 1.4 and np.median(gaps) < 0.1 / 20
+
+
+@pytest.mark.parametrize("max_evals", [1, 2, 7, 60])
+def test_in_noise_any_budget_is_spent_and_a_lucky_value_is_no_success(max_evals, rng):
+    noisy, method = (lambda x: bowl(x) + rng.normal()), HBMOPlus(noisy=True)
+    assert minimize(noisy, BOX, method, max_evals=max_evals).nfev == max_evals
+    assert not minimize(noisy, BOX, method, target=-1.5, seed=1).success
+    assert "luckiest" in minimize(noisy, BOX, method, callback=lambda result: True).message
+    with pytest.raises(ValueError, match="cannot go with noisy"):
+        minimize(noisy, BOX, method, cache=True)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_noise_is_pointed_out_once(whole, rng):
+    with pytest.warns(UserWarning, match=r"HBMOPlus\(noisy=True\)") as caught:
+        minimize(lambda x: bowl(x) + rng.normal(0, 0.01), BOX, integrality=whole, seed=1)
+    assert len(caught) == 1
+
+
+def test_idle_cores_are_pointed_out_once():
+    with ThreadPoolExecutor(32) as threads:
+        with pytest.warns(UserWarning, match=r"HBMOPlus\(batch=32\)") as caught:
+            minimize(bowl, BOX, scheduler=threads, seed=1, max_evals=1500)
+        with warnings.catch_warnings(action="error"):
+            minimize(bowl, BOX, HBMOPlus(batch=32), scheduler=threads, seed=1, max_evals=1500)
+    assert len(caught) == 1
+
+
+def test_integers_under_constraints_reach_what_an_exact_solver_does(rng):
+    worth, weights = rng.integers(5, 40, 15), rng.integers(5, 40, (2, 15))
+    limit = LinearConstraint(weights, ub=weights.sum(axis=1))
+    best = -milp(-worth, constraints=limit, integrality=np.ones(15), bounds=Bounds(0, 3)).fun
+    options = {"constraints": limit, "integrality": True, "maximize": True, "max_evals": 5000, "seed": 1}
+    assert minimize(lambda x: worth @ x, [(0, 3)] * 15, **options).fun >= 0.995 * best
 
 
 def test_variables_far_smaller_than_their_bounds():

@@ -15,14 +15,14 @@ CHANGES = {
     GA: dict(population=12, elites=0, pressure=2, crossover="two_point", crossover_fraction=0, mutation_rate=3,
              mutation_scale=1, shrink=0, max_generations=2, patience=1),
     HBMOPlus: dict(drones=9, broods=0, crossover="scattered", workers=["covariance", "gaussian"],
-                   adaptation=False, growth=3),
+                   adaptation=False, growth=3, batch=4, noisy=True),
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("kind", CHANGES)
 def test_every_setting_is_documented_validated_and_changes_the_search(kind):
     def path(method):
-        minimize(spy := Spy(egg_box), BOX, method, max_evals=3000, seed=1)
+        minimize(spy := Spy(egg_box), BOX, method, max_evals=6000, seed=1)
         return spy.values
 
     usual = path(kind())

@@ -25,6 +25,9 @@ class Method:
     name: ClassVar[str]
     max_dim: ClassVar[int] = 100_000
     follows_constraints: ClassVar[bool] = False  # or does it only see which points rank first?
+    later_settings: ClassVar[
+        tuple[str, ...]
+    ] = ()  # than the first release; at their defaults, stores omit them
 
     def __new__(cls, **settings: Any) -> Self:
         known = [each.name for each in fields(cls)]
@@ -63,6 +66,13 @@ class Method:
         """The settings that differ from their defaults."""
         defaults = {each.name: each.default for each in fields(self) if each.default is not MISSING}
         return {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
+
+    def stored_settings(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in self.later_settings or name in self.changes()
+        }
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:

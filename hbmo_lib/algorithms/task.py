@@ -18,6 +18,13 @@ class Outcome(NamedTuple):
     residuals: Array | None = None  # in `fit`
 
 
+class Belief(NamedTuple):
+    """The answer of a noisy search, with an outcome there that had no part in choosing it."""
+
+    x: Array
+    outcome: Outcome
+
+
 End = TypeVar("End")
 # A search yields candidates, one a row, is sent their outcome, and at last returns something.
 Search: TypeAlias = Coroutine[Array, Outcome, End]
@@ -64,6 +71,8 @@ class Task:
     spent: int = 0  # kept by the driver
     iterations: int = 0  # kept by the method, through `report`
     colony: Colony | None = None
+    belief: Belief | None = None
+    seems_noisy: bool = False
     wheel_total: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -42,6 +42,7 @@ class Evaluator:
         self._timeout, self._threads = timeout, threads
         self.is_here = jobs == 1 and scheduler is None and timeout is None
         self._pool: Pool | None = None
+        self.batches = self.points = self.places = 0  # sent elsewhere, and for how many points there was room
 
     def evaluate(
         self, points: Array, report_each: bool = False, deadline: float = math.inf
@@ -78,6 +79,9 @@ class Evaluator:
     def _elsewhere(self, points: Array, deadline: float) -> Iterator[Report]:
         """An error that ends the run comes last, so that what is under way is still recorded."""
         pool, fatal = self._start(), []
+        self.batches, self.points = self.batches + 1, self.points + len(points)
+        self.places += len(points) + -len(points) % pool.size
+        self.size = pool.size
         size = -(-len(points) // pool.size) if self.objective.takes_batches and not self._timeout else 1
         parts = [(row, points[row : row + size].tolist()) for row in range(0, len(points), size)]
         for (first, part), reports in pool.finished(parts, deadline):

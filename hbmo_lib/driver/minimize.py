@@ -17,6 +17,7 @@ from .result import Result
 from .resume import identified, start
 from .run import Run
 from .setup import Setup, skips_errors
+from .warn import warn
 
 
 def minimize(
@@ -119,6 +120,7 @@ def drive(run: Run, evaluator: Evaluator, bar: Any = None) -> Result:
     """Evaluate what `run` asks for, until it is done."""
     deadline = run.setup.deadline
     report_each = bool(run.record) or deadline < math.inf or bar is not None
+    has_advised = False
     try:
         while run.stop == "running":
             asked = run.waiting()
@@ -131,6 +133,7 @@ def drive(run: Run, evaluator: Evaluator, bar: Any = None) -> Result:
                     break
             if not evaluator.is_here:  # it may have given up at the deadline
                 run.check_time()
+                has_advised = has_advised or _advise_if_idle(run, evaluator)
     except KeyboardInterrupt:
         run.stop = "interrupted"
     except Exception as error:
@@ -138,6 +141,20 @@ def drive(run: Run, evaluator: Evaluator, bar: Any = None) -> Result:
         _attach(run.result, error)
         raise
     return run.result
+
+
+def _advise_if_idle(run: Run, evaluator: Evaluator) -> bool:
+    has_seen_enough = evaluator.batches >= (5 if run.done else 100)
+    if not has_seen_enough or (busy := evaluator.points / evaluator.places) >= 0.5:
+        return False
+    setting = {"hbmo": "HBMO(broods={})", "ga": "GA(population={})"}.get(
+        run.setup.method.name, "HBMOPlus(batch={})"
+    )
+    size = evaluator.size + getattr(run.setup.method, "elites", 0) * (run.setup.method.name == "ga")
+    warn(
+        f"Only {busy:.0%} of the {evaluator.size} processes are busy. method={setting.format(size)} fills them."
+    )
+    return True
 
 
 def _attach(result: Result, error: Exception) -> None:

@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import html
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Result:
     history: Array  # fields nfev, fun and violation: a row for each new best, and one for the end
     wheel: dict[str, float]  # each worker's share of the wheel, averaged over the flights
     colony: Colony | None  # the bees after the last flight
+    stderr: float = field(default=np.nan, kw_only=True)  # of `fun`, with HBMOPlus(noisy=True)
 
     def __eq__(self, other: object) -> bool:
         def same(ours: Any, theirs: Any) -> bool:
@@ -60,7 +61,7 @@ class Result:
             "method": self.method,
             "success": str(self.success),
             "stop": f"{self.stop}: {self.message}",
-            "fun": f"{self.fun:.10g}",
+            "fun": f"{self.fun:.10g}" + ("" if np.isnan(self.stderr) else f" ± {self.stderr:.2g}"),
             "x": np.array2string(self.x, precision=6, threshold=12, max_line_width=200),
             "nfev": f"{self.nfev:,}" + (f" ({self.nfail:,} failed)" if self.nfail else ""),
             "nit": f"{self.nit:,}",

@@ -15,7 +15,8 @@ from .result import STOP_REASONS, Result
 from .searches import answer, search_for
 from .setup import Setup
 from .sieve import Sieve
-from .tally import Tally
+from .tally import Tally, estimate
+from .warn import warn
 
 
 class Run:
@@ -29,6 +30,7 @@ class Run:
         self.record: Callable[[int, Evaluation], None] | None = (
             None  # is given each evaluation, with its number
         )
+        self._has_warned = False
         self.surplus: list[Evaluation] = []  # paid for by an earlier call that went further than this one
         self.tally = tally = Tally(setup.space.dim, setup.maximize)
         if earlier:
@@ -96,6 +98,11 @@ class Run:
         while True:
             iterations = task.iterations
             candidates = self._ask_method(outcome)
+            if task.seems_noisy and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    "The same point gave different values. If that is noise, use method=HBMOPlus(noisy=True)."
+                )
             if self._reached(self.tally):
                 self.stop = "target"
             elif task.spent == task.budget and self.stop == "running":
@@ -135,28 +142,44 @@ class Run:
             self.stop = "callback"
 
     def _reached(self, tally: Tally) -> bool:
+        """A noisy run goes on, since a value at the target may be luck."""
         target = self.setup.target
-        return target is not None and not tally.violation and tally.cost <= tally.sign * target
+        return (
+            target is not None
+            and not (tally.violation or self.setup.is_noisy)
+            and tally.cost <= tally.sign * target
+        )
 
     @property
     def result(self) -> Result:
         """The result so far. The evaluations of an unfinished batch count too."""
-        tally, task = self.tally, self.task
+        tally, task, target = self.tally, self.task, self.setup.target
         if pending := [*(self.told[row] for row in sorted(self.told)), *self.surplus]:
             tally = copy.deepcopy(tally)
             tally.add(*as_arrays(pending))
-        x, violation, fault = tally.x, tally.violation, ""
+        x, fun, violation, stderr, fault = tally.x, tally.fun, tally.violation, math.nan, ""
         if not tally.nfev and self._sieve and self._sieve.nearest:
             violation, x = self._sieve.nearest
+        elif task.belief:
+            x, (mean, stderr, violation) = (
+                self.setup.space.settle(task, task.belief.x),
+                estimate(task.belief.outcome),
+            )
+            fun = tally.sign * mean
         if violation:
             fault = " No feasible point was found; this one violates the constraints least."
-        elif tally.cost == math.inf:
+        elif not math.isfinite(fun):
             fault = " No evaluation gave a finite value: all were NaN, inf or errors."
-        elif self.setup.target is not None and not self._reached(tally):
+        elif self.setup.is_noisy and not task.belief and task.dim:
+            fault = (
+                " The run ended before its answer was evaluated again, so `fun` is only the luckiest value."
+            )
+        elif target is not None and tally.sign * fun > tally.sign * target:
             fault = " The target was not reached."
         return Result(
             x=x.copy(),
-            fun=tally.fun,
+            fun=fun,
+            stderr=stderr,
             nfev=tally.nfev,
             nit=task.iterations,
             success=not fault and self.stop not in ("running", "interrupted", "error"),

@@ -69,5 +69,8 @@ class Setup:
             raise ValueError(
                 f"cache must be True or False, not {cache!r}. To keep values on disk, give a journal."
             )
+        self.is_noisy = getattr(self.method, "noisy", False)
+        if cache and self.is_noisy:
+            raise ValueError("cache=True would keep a noisy value for good, so it cannot go with noisy=True.")
         self.maximize, self.callback, self.cache = bool(maximize), callback, bool(cache)
         self.skip_errors, self.has_residuals = skip_errors, has_residuals

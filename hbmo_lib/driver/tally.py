@@ -21,6 +21,19 @@ def ranked(sign: float, values: Array, excess: Array | None, residuals: Array | 
     return Outcome(costs, signed, excess, residuals)
 
 
+def estimate(outcome: Outcome) -> tuple[float, float, float]:
+    """From repeats of one point: its mean value, the standard error of that, and its mean excesses' violation."""
+    worked = outcome.values < math.inf
+    if not len(values := outcome.values[worked]):
+        return math.inf, math.nan, 0.0
+    stderr = float(values.std(ddof=1) / math.sqrt(len(values))) if len(values) > 1 else math.nan
+    return (
+        float(values.mean()),
+        stderr,
+        0.0 if outcome.excess is None else float(violation(outcome.excess[worked].mean(axis=0))),
+    )
+
+
 class Tally:
     def __init__(self, dim: int, maximize: bool) -> None:
         self.sign = -1.0 if maximize else 1.0

@@ -90,7 +90,7 @@ class Plan:
         problem["bounds"] = list(self.problem.bounds)
         if self.problem.version is not None:
             del problem["fun"], problem["constraints"]
-        method = [self.method.name, vars(self.method)]
+        method = [self.method.name, self.method.stored_settings()]
         return [method, problem, self.max_evals, self.tolerance, self.curve_points, self.start]
 
     def setup(self, x0: Any = None) -> Setup:

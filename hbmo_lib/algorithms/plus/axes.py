@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..bees import Array
+from ..bees import Array, Bees
 from ..task import Search
 from .hive import Hive
+from .overlap import together
 
 GRID = 6  # points in the first look along a line
 MOST_AXES = 100  # in one shift
@@ -18,30 +19,44 @@ class AxisSearch:
     def __init__(self) -> None:
         self.waiting: list[int] = []
         self.separable: dict[int, bool] = {}
+        self.is_new = True
 
-    def work(self, hive: Hive) -> Search[bool]:
+    def work(self, hive: Hive, broods: Bees) -> Search[Bees]:
         task = hive.task
+        if self.is_new:  # one cheap question first, since a short budget cannot spare a whole shift
+            self.is_new = False
+            if not (yield from _is_separable(hive, hive.rng.permutation(task.dim)[: (task.dim + 1) // 2])):
+                return broods[:0]
+            self.separable = dict.fromkeys(range(task.dim), True)
         self.waiting = self.waiting or hive.rng.permutation(task.dim).tolist()
         axes, self.waiting = self.waiting[:MOST_AXES], self.waiting[MOST_AXES:]
         deep = int(min(max(task.budget / task.dim / 40, 4), 25))
+        if hive.batch > GRID and all(self.separable.get(axis) for axis in axes):
+            x = hive.best_x.copy()
+            x[axes] = yield from together([_search_line(hive, axis, deep) for axis in axes])
+            yield from hive.evaluate(x[None])
+            return broods[:0]
         for axis in axes:
             if axis not in self.separable:
                 self.separable[axis] = yield from _is_separable(hive, axis)
             yield from _search_line(hive, axis, deep if self.separable[axis] else 1)
-        return False
+        return broods[:0]
 
 
-def _is_separable(hive: Hive, axis: int) -> Search[bool]:
-    """Does a change of this variable do the same, wherever the others stand?"""
+def _is_separable(hive: Hive, axes: int | Array) -> Search[bool]:
+    """Does a change of these variables do the same, wherever the others stand?"""
     x, f = hive.best_x, hive.best_f
     other = hive.task.scatter(1)[0]
     corners = np.array([x, other, other])
-    corners[0, axis], corners[1, axis] = other[axis], x[axis]
+    corners[0, axes], corners[1, axes] = other[axes], x[axes]
     moved, away, both = (yield from hive.evaluate(corners)).tolist()
-    return abs((moved - f) - (both - away)) < 1e-6 * abs(moved - f) + 1e-13 * abs(both) < math.inf
+    largest = max(abs(f), abs(moved), abs(away), abs(both))
+    rounding = largest * (1e-13 + 6 * hive.blur / (abs(f) or 1))
+    return abs((moved - f) - (both - away)) < 1e-6 * abs(moved - f) + rounding < math.inf
 
 
-def _search_line(hive: Hive, axis: int, rounds: int) -> Search[None]:
+def _search_line(hive: Hive, axis: int, rounds: int) -> Search[float]:
+    """Returns the best place for this variable."""
     task, x = hive.task, hive.best_x
     low, high = task.low[axis], task.high[axis]
     places, values = np.array([(x[axis] - low) / (high - low)]), np.array([hive.best_f])
@@ -56,7 +71,8 @@ def _search_line(hive: Hive, axis: int, rounds: int) -> Search[None]:
         values = values[firsts]
         new = _promising(places, values, 0.5 / (high - low) if task.whole[axis] else 1e-9)
         if not len(new):
-            return
+            break
+    return low + places[values.argmin()] * (high - low)
 
 
 def _promising(places: Array, values: Array, resolution: float) -> Array:

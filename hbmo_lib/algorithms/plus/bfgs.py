@@ -1,4 +1,4 @@
-"""The quasi-Newton worker's usual descent: BFGS inside the box, on finite differences."""
+"""The quasi-Newton worker's usual descent: BFGS inside the box."""
 
 import math
 
@@ -7,114 +7,132 @@ import numpy as np
 from ..bees import Array
 from ..task import Search
 from .hive import Hive
+from .slopes import COARSEST_STEP, FINEST_STEP, Ground, step_for
 
-PROBE = 3e-9  # finite-difference step, as a share of a variable's scale
 VALLEY_UP_TO = 100  # variables; finding the valley takes cubic time
-MOST_PROBES = 200  # in one batch, which keeps memory small in high dimensions
+FIRST_MOVE, LONGEST_MOVE = 0.1, 0.3  # of the scale
+HOPELESS_PACE = 0.03  # three steps that close less than this share of the gap to the queen will not beat her
+# The first inverse Hessian is this much too large: BFGS soon shrinks one, but grows one slowly. On rough values it
+# also sets the length of the probes, and must be nearer the truth.
+GENEROSITY, ROUGH_GENEROSITY = 1e5, 30
+NEAR_ENOUGH = 1.3  # a line search ends when its parabola's lowest point is within this factor
 
 
-def slopes(hive: Hive, x: Array, f: float, scale: Array, central: bool) -> Search[Array]:
-    """The change of f over one PROBE along each scaled axis. Zero where the scale is zero."""
-    task = hive.task
-    (axes,) = scale.nonzero()
-    size = np.maximum(PROBE * scale[axes], 1e-14 * np.abs(x[axes]))
-    ahead = np.where(x[axes] + size > task.high[axes], -size, size)
-    steps, columns = (np.concatenate((ahead, -ahead)), np.tile(axes, 2)) if central else (ahead, axes)
-    places = np.minimum(np.maximum(x[columns] + steps, task.low[columns]), task.high[columns])
-    rises = np.empty(len(steps))
-    for first in range(0, len(steps), MOST_PROBES):
-        part = slice(first, first + MOST_PROBES)
-        probes = x[None].repeat(len(places[part]), axis=0)
-        probes[np.arange(len(probes)), columns[part]] = places[part]
-        rises[part] = (yield from hive.evaluate(probes)) - f
-    usable = np.isfinite(rises)
-    rises, runs = np.where(usable, rises, 0), usable * (places - x[columns])
-    if central:
-        rises, runs = rises[: len(axes)] - rises[len(axes) :], runs[: len(axes)] - runs[len(axes) :]
-    result = np.zeros(len(x))
-    result[axes] = np.where(runs != 0, rises * (PROBE * scale[axes] / runs), 0)
-    return result
-
-
-def valley_slopes(
-    hive: Hive, x: Array, f: float, scale: Array, central: bool, inverse: Array | None
-) -> Search[Array]:
-    """`slopes`, but probed along and across the valley, so that its steep walls do not blur its gentle floor."""
-    if inverse is not None and len(x) <= VALLEY_UP_TO and scale.all() and math.isfinite(inverse.sum()):
-        axes = np.linalg.eigh(inverse)[1]
-        moves = PROBE * scale * axes.T
-        probes = x + (np.concatenate((moves, -moves)) if central else moves)
-        # Rounding would bend the probes if the box were tiny beside its distance from zero.
-        if (hive.task.clip(probes) == probes).all() and (np.abs(x) < 100 * scale).all():
-            values = yield from hive.evaluate(probes)
-            rises = (values[: len(x)] - values[len(x) :]) / 2 if central else values - f
-            if np.isfinite(rises).all():
-                return axes @ rises
-    return (yield from slopes(hive, x, f, scale, central))
-
-
-def line_search(hive: Hive, x: Array, f: float, move: Array, slope: float) -> Search[tuple[Array, float]]:
-    """Look along x + t * move, where f falls by `slope` per unit of t at first. Returns the best point."""
-    best_x, best_f, t = x, f, 1.0
-    for _ in range(12):
-        trial = hive.task.clip(x + t * move)
-        if (trial == best_x).all():
+def descend(hive: Hive, x: Array, f: float, scale: Array) -> Search[tuple[Array, float]]:
+    """Go downhill from `x`, whose cost is `f`. Variables whose scale is zero stay."""
+    ground, queen = Ground(hive, x, scale, lambda outcome: outcome.costs[:, None]), hive.best_f
+    noise, first_step = 0.0, FINEST_STEP
+    if f <= queen or hive.roughness:
+        noise, slope = (float(each[0]) for each in (yield from ground.roughness(np.array([f]))))
+        first_step, hive.roughness = step_for(noise, slope), noise if f <= queen else hive.roughness
+    central, trail, measured_at, inverse = False, [f], f, None
+    gradient = yield from _gradient(ground, f, 0.0, first_step, central, inverse)
+    unit = float(
+        np.abs(gradient).max()
+    )  # gradients are kept in this unit, so the objective's scale drops out
+    if not 0 < unit < math.inf:
+        return x, f
+    gradient /= unit
+    for _ in range(20 * len(gradient) + 100):
+        down, up = ground.room
+        free = ~(((down >= 0) & (gradient > 0)) | ((up <= 0) & (gradient < 0)))
+        if not (move := _direction(-gradient * free, inverse) * free).any():
             break
-        value = float((yield from hive.evaluate(trial[None]))[0])
-        improved = value < best_f
-        if improved:
-            best_x, best_f = trial, value
+        move, new_f = yield from _line_search(ground, f, move, float(gradient @ move) * unit, noise)
+        step, is_stuck, f = ground.go(move), not f - new_f > 1e-15 * abs(f) + noise, new_f
+        trail.append(f)
+        is_crawling = len(trail) > 3 and trail[-4] - f < HOPELESS_PACE * (f - queen)
+        # Rounding to so many digits, unlike to so many decimals, gets finer as the value falls.
+        may_be_finer = noise and abs(f) < (0.5 if is_stuck else 0.1) * abs(measured_at)
+        if (f > queen and (is_stuck or is_crawling)) or (is_stuck and central and not may_be_finer):
+            break
+        if may_be_finer:
+            noise = (
+                float((yield from ground.roughness(np.array([f])))[0][0])
+                if is_stuck
+                else noise * abs(f / measured_at)
+            )
+            hive.roughness, measured_at = noise if f <= queen else hive.roughness, f
+        forward_is_too_coarse = not central and (is_stuck or np.abs(step).max() < 30 * FINEST_STEP)
+        central |= forward_is_too_coarse
+        previous, gradient = (
+            gradient,
+            (yield from _gradient(ground, f, noise / unit, first_step, central, inverse)) / unit,
+        )
+        if not (forward_is_too_coarse or is_stuck):
+            inverse = _updated(
+                inverse, step, (gradient - previous) * free, ROUGH_GENEROSITY if noise else GENEROSITY
+            )
+    return ground.x, f
+
+
+def _direction(downhill: Array, inverse: Array | None) -> Array:
+    if inverse is None:
+        return downhill * (FIRST_MOVE / (math.sqrt(downhill @ downhill) or 1))
+    move = inverse @ downhill
+    return move * min(LONGEST_MOVE / (np.abs(move).max() or 1), 1)
+
+
+def _gradient(
+    ground: Ground, f: float, noise: float, step: float, central: bool, inverse: Array | None
+) -> Search[Array]:
+    """Probed along and across the valley if possible, so that its steep walls do not blur its gentle floor."""
+    here, count = np.array([f]), len(ground.axes)
+
+    def steps(flatness: Array) -> Array:
+        """The inverse curvature tells how far a probe must go to rise above the noise."""
+        return ((8 if central else 2) * np.sqrt(noise * np.abs(flatness))).clip(FINEST_STEP, COARSEST_STEP)
+
+    if inverse is None or not math.isfinite(inverse.sum()):
+        return (yield from ground.slopes(here, np.full(count, step), central))[:, 0]
+    if count <= VALLEY_UP_TO:
+        flatness, turn = np.linalg.eigh(inverse)
+        down, up = ground.room
+        reach = (np.abs(turn) * (lengths := steps(flatness))).max(axis=1)
+        # Rounding would bend the probes if the box were tiny beside its distance from zero.
+        if (reach < np.minimum(-down, up)).all() and (
+            np.abs(ground.x[ground.axes]) < 100 * ground.scale
+        ).all():
+            return turn @ (yield from ground.slopes(here, lengths, central, turn.T))[:, 0]
+    return (yield from ground.slopes(here, steps(inverse.diagonal()), central))[:, 0]
+
+
+def _line_search(
+    ground: Ground, f: float, move: Array, slope: float, noise: float
+) -> Search[tuple[Array, float]]:
+    """Look along t * move, where f falls by `slope` per unit of t at first. Returns the best move and its value."""
+    best_t, best_f, t = 0.0, f, 1.0
+    best_x = ground.x
+    spread = np.array((1.0, 0.3, 3.0, 0.05)[: 1 + min(ground.hive.batch // 8, 3)])  # for spare cores
+    for _ in range(12):
+        trials = ground.points(np.outer(t * spread, move))
+        is_too_short = t < 1 and -slope * t < noise + 1e-15 * abs(f)
+        if is_too_short or (trials[0] == best_x).all():
+            break
+        values = yield from ground.hive.evaluate(trials)
+        pick = values.argmin() if values.min() < f else spread.argmin()
+        value, t = float(values[pick]), t * spread[pick]
+        if improved := value < best_f:
+            best_x, best_t, best_f = trials[pick], t, value
         elif best_f < f:
             break
         # The lowest point of the parabola through f, the slope and this value, as a multiple of t.
         achieved = (value - f) / (slope * t) if slope * t else 0.0
         factor = 0.5 / (1 - achieved) if achieved < 1 else math.inf
-        if improved and 2 / 3 < factor < 3 / 2:
+        loose = NEAR_ENOUGH * (2 if len(spread) > 1 else 1)
+        if improved and 1 / loose < factor < loose:
             break
         t *= min(max(factor, 0.1), 10)
-    return best_x, best_f
+    return best_t * move, best_f
 
 
-def descend(hive: Hive, x: Array, f: float, scale: Array) -> Search[None]:
-    """Go downhill from `x`, whose value is `f`. Variables whose scale is zero stay."""
-    task, queen = hive.task, hive.best_f
-    divisor = np.where(scale > 0, scale, 1)
-    central, trail = False, [f]
-    rises = yield from slopes(hive, x, f, scale, central)
-    unit = float(np.abs(rises).max())  # gradients are kept in this unit, so the objective's scale drops out
-    if not 0 < unit < math.inf:
-        return
-    gradient, inverse = rises / unit, None
-    for _ in range(20 * task.dim + 100):
-        free = ~(((x <= task.low) & (gradient > 0)) | ((x >= task.high) & (gradient < 0)))
-        downhill = -gradient * free
-        if not downhill.any():
-            return
-        if inverse is None:
-            direction = downhill * (0.1 / math.sqrt(downhill @ downhill))
-        else:
-            direction = (inverse @ downhill) * free
-        slope = float(gradient @ direction) / PROBE * unit
-        new_x, new_f = yield from line_search(hive, x, f, direction * scale, slope)
-        step = (new_x - x) / divisor
-        stuck = not f - new_f > 1e-15 * abs(f)
-        x, f = new_x, new_f
-        trail.append(f)
-        if f > queen and (stuck or (len(trail) > 3 and trail[-4] - f < 0.03 * (f - queen))):
-            return  # this basin will not beat the queen
-        if stuck and central:
-            return
-        if not central and (stuck or np.abs(step).max() < 30 * PROBE):
-            central = True  # forward differences are too coarse from here on
-            gradient = (yield from valley_slopes(hive, x, f, scale, central, inverse)) / unit
-            continue
-        previous, gradient = gradient, (yield from valley_slopes(hive, x, f, scale, central, inverse)) / unit
-        change = (gradient - previous) * free
-        curvature = float(step @ change)
-        if curvature > 1e-10 * math.sqrt((step @ step) * (change @ change)) > 0:
-            if inverse is None:
-                # Generous, since BFGS soon shrinks a matrix that is too large, but grows one slowly.
-                inverse = np.eye(task.dim) * (30 * (step @ step) / curvature)
-            pulled = inverse @ change / curvature
-            half = (0.5 * (1 + change @ pulled) / curvature * step - pulled)[:, None] * step
-            inverse += half + half.T
+def _updated(inverse: Array | None, step: Array, change: Array, generosity: float) -> Array | None:
+    curvature = float(step @ change)
+    if not curvature > 1e-10 * math.sqrt((step @ step) * (change @ change)) > 0:
+        return inverse
+    if inverse is None:
+        inverse = np.eye(len(step)) * (generosity * (step @ step) / curvature)
+    pulled = inverse @ change / curvature
+    half = (0.5 * (1 + change @ pulled) / curvature * step - pulled)[:, None] * step
+    inverse += half + half.T
+    return inverse

@@ -1,4 +1,4 @@
-"""The loop of hbmo-plus: the five steps, and swarming."""
+"""The loop of hbmo-plus: flights of five steps, in each of which one worker takes a shift."""
 
 import math
 from dataclasses import dataclass
@@ -6,32 +6,31 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..bees import Bees
 from ..crossover import CROSSOVERS
-from ..hbmo import HBMO
 from ..method import MAX_POPULATION, Method, setting
-from ..steps import breed, keep_improvements, mating_flight, replace
+from ..steps import keep_improvements
 from ..task import Colony, Search, Task
 from ..workers import MUTATIONS, Worker, employ, worker_names
 from .axes import AxisSearch
 from .covariance import Covariance
 from .differential import Differential
 from .hive import Hive, Specialist
+from .mating import Mating
+from .noise import search_in_noise
+from .overlap import Lane, overlapped
 from .quasi_newton import QuasiNewton
 from .wheel import Wheel
 
-# Each specialist with its floor: its weight on the wheel while it brings nothing. The covariance worker's
-# is large because it must learn for a long time before it can beat the queen.
-SPECIALISTS: dict[str, tuple[Any, float]] = {
-    "quasi_newton": (QuasiNewton, 0.15),
-    "covariance": (Covariance, 1.0),
-    "axis_search": (AxisSearch, 0.03),
-    "differential": (Differential, 0.03),
-}
-GUIDED_FLOOR = 2.0  # quasi-Newton's, where constraints or residuals make its fresh starts cheap and good
+# Each specialist's floor: its weight on the wheel while it brings nothing. It is large for those that must work
+# for a long time before they can beat the queen.
+SPECIALISTS = {"quasi_newton": 0.25, "covariance": 1.0, "axis_search": 0.03, "differential": 0.5}
+GUIDED_FLOOR = 5.0  # quasi-Newton's, where constraints or residuals make its fresh starts cheap and good
+INTEGER_FLOORS = {"quasi_newton": 0.5, "differential": 1.0}  # where there are integers
+# From MANY_CORES on, time counts in rounds. Workers with small batches need many of those, and cost few cores.
+MANY_CORES, MANY_CORES_FLOORS = 8, {"quasi_newton": 0.4, "axis_search": 0.1, "differential": 0.2}
 MUTATION_FLOOR = 0.05
-FLIGHT_RULES = HBMO().flight_rules()
-LARGEST_COLONY = 2000  # growth stops here, so that a long run's memory stays bounded
-IDLE_FLIGHTS = 60  # without a better queen, after which a colony with no covariance worker swarms
+JOIN_FROM = 0.7  # of the budget; any earlier, the workers' finds would draw all drones to themselves
 
 
 class Mutation:
@@ -40,14 +39,13 @@ class Mutation:
     def __init__(self, worker: Worker) -> None:
         self.worker = worker
 
-    def work(self, hive: Hive) -> Search[bool]:
+    def work(self, hive: Hive, broods: Bees) -> Search[Bees]:
         task = hive.task
-        bees = (hive.best() + hive.broods)[np.arange(8) % (len(hive.broods) + 1)]
+        bees = (hive.best() + broods)[np.arange(8) % (len(broods) + 1)]
         for _ in range(max(hive.shift // 32, 1)):
             genes = task.clip(self.worker(bees.x.copy(), task.low, task.high, task.progress, hive.rng))
             bees, _ = keep_improvements(bees, (yield from hive.raise_broods(genes)))
-        hive.broods = bees
-        return False
+        return bees.best(1)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -57,17 +55,24 @@ class HBMOPlus(Method):
     name: ClassVar[str] = "hbmo-plus"
     max_dim: ClassVar[int] = 5000  # the quasi-Newton worker keeps a dense matrix
     follows_constraints: ClassVar[bool] = True
+    later_settings: ClassVar[tuple[str, ...]] = ("batch", "noisy")
 
-    drones: int | None = setting(None, "Size of the first colony; None is 8 + 6 ln(dim)", 4, MAX_POPULATION)
-    broods: int | None = setting(None, "Broods bred a flight; None is 2 + dim / 4, 0 is no mating", 0, 1000)
+    drones: int | None = setting(
+        None, "Size of the start population and of the first swarm; None chooses", 4, MAX_POPULATION
+    )
+    broods: int | None = setting(None, "Fewest broods a flight; None is 2 + dim / 4, 0 is no mating", 0, 1000)
     crossover: str = setting("intermediate", "How queen and father are crossed", choices=CROSSOVERS)
     workers: tuple[str | Worker, ...] = setting(
         tuple(SPECIALISTS),
-        "Specialists or mutations by name, or functions of your own; first tried in this order",
+        "Specialists or mutations by name, or functions of your own",
         choices=[*SPECIALISTS, *MUTATIONS],
     )
     adaptation: bool = setting(True, "Share the budget by improvement; False keeps the wheel as it starts")
-    growth: float = setting(1.5, "Factor by which each swarm's colony is larger", 1, 10)
+    growth: float = setting(1.5, "Factor by which each swarm is larger than the last", 1, 10)
+    batch: int = setting(
+        1, "Evaluations that can run at once; above 1 it asks for just so many", 1, MAX_POPULATION
+    )
+    noisy: bool = setting(False, "The same point gives different values")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,57 +80,95 @@ class HBMOPlus(Method):
             raise ValueError(f"workers cannot be empty. Choose from: {', '.join(SPECIALISTS)}.")
 
     def first_size(self, dim: int) -> int:
-        return self.drones or int(8 + 6 * math.log(dim))
+        return max(self.drones or 5, self.batch)  # few, so that a short budget goes to the first descent
+
+    def largest_array(self, dim: int) -> int:
+        return max(super().largest_array(dim), 3 * self.batch * dim)
 
     def search(self, task: Task) -> Search[str]:
-        hive, rng, names = Hive(task), task.rng, worker_names(self.workers)
-        hired = [self._hire(worker, task) for worker in self.workers]
-        workers, wheel = [each[0] for each in hired], Wheel([each[1] for each in hired], self.adaptation)
-        size = float(self.first_size(task.dim))
-        brood_count = min(2 + task.dim // 4, 20) if self.broods is None else self.broods
-
-        hive.drones = yield from hive.raise_broods(task.first_population(int(size)))
-        hive.drones, queen, idle = hive.drones.best(int(size)), hive.best(), 0
-        task.colony = Colony(queen, hive.drones)
-
-        while True:
-            hive.broods = hive.drones[:0]
-            if brood_count:
-                # 1. Mating flight
-                sperm = hive.drones.x[mating_flight(queen.f[0], hive.drones.f, rng, **FLIGHT_RULES).mates]
-                # 2. Breeding
-                genes = breed(queen, [sperm], brood_count, self.crossover, rng)
-                hive.broods = yield from hive.raise_broods(genes)
-            # 3. One worker's shift
-            worker, asked = wheel.hire(rng), hive.asked
-            before = hive.best_f if hive.best_is_feasible else math.inf
-            exhausted = yield from workers[worker].work(hive)
-            # 4. Adaptation
-            wheel.credit(worker, _gain(before, hive.best_f), hive.asked - asked)
-            # 5. Replacement
-            idle = 0 if hive.best_f < queen.f[0] else idle + 1
-            broods = hive.broods if idle else hive.best() + hive.broods
-            queen, hive.drones = replace(queen, hive.drones, broods, elites=1)
-            task.report(
-                Colony(queen, hive.drones, broods, dict(zip(names, wheel.shares.tolist(), strict=True)))
+        swarm = self.drones or max(int(8 + 6 * math.log(task.dim)), self.batch * 2 // 5)
+        if self.noisy:
+            return search_in_noise(
+                task, self.first_size(task.dim), self.drones or int(1.6 * swarm), self.growth, self.batch
             )
+        return self._flights(task, swarm)
 
-            if exhausted or (idle >= IDLE_FLIGHTS and "covariance" not in names):
-                # Swarming: the queen leaves for a new, larger colony.
-                size, idle = max(size, min(size * self.growth, LARGEST_COLONY)), 0
-                hive.swarms += 1
-                hive.drones = yield from hive.raise_broods(task.scatter(int(size)))
-                queen = hive.best()
+    def _flights(self, task: Task, swarm: int) -> Search[str]:
+        hive, names = Hive(task, self.batch), worker_names(self.workers)
+        workers, floors = zip(*(self._hire(worker, task, swarm) for worker in self.workers), strict=True)
+        are_local = [isinstance(worker, QuasiNewton | AxisSearch) for worker in workers]
+        wheel = Wheel(list(floors), self.adaptation)
+        wheel.untried.sort(key=lambda number: not are_local[number])
+        mating = Mating(min(2 + task.dim // 4, 20) if self.broods is None else self.broods, self.crossover)
+        busy: set[int] = set()
 
-    @staticmethod
-    def _hire(worker: str | Worker, task: Task) -> tuple[Specialist, float]:
-        if isinstance(worker, str) and worker in SPECIALISTS:
-            kind, floor = SPECIALISTS[worker]
-            guided = kind is QuasiNewton and (task.constrained or task.has_residuals)
-            return kind(), GUIDED_FLOOR if guided else floor
+        genes = task.first_population(self.first_size(task.dim))
+        if len(task.start) < len(genes):  # near the middle, which is nearest to everywhere
+            genes[-1] = task.low + task.width * hive.rng.uniform(0.49, 0.51, task.dim)
+        hive.drones = yield from hive.raise_broods(genes)
+        task.colony = Colony(hive.best(), hive.drones)
+
+        def flight(number: int) -> Search[None]:
+            # 1 and 2. Mating flight and breeding, once the first descents have had their turn
+            broods = (
+                (yield from mating.raise_broods(hive))
+                if mating.count and task.iterations > 1
+                else hive.drones[:0]
+            )
+            # 3. One worker's shift
+            found, gain, evaluations = yield from _accounted(hive, workers[number].work(hive, broods))
+            # 4. Adaptation
+            wheel.credit(number, gain, evaluations)
+            # 5. Replacement. The hive has crowned each better bee as it came.
+            if len(found) and task.progress >= JOIN_FROM:
+                hive.welcome(found.x[0], found.f[0])
+            task.report(
+                Colony(hive.best(), hive.drones, broods, dict(zip(names, wheel.shares.tolist(), strict=True)))
+            )
+            busy.discard(number)
+
+        def another(room: int) -> Lane:
+            if len(busy) == len(workers):  # the cores that are left go to broods, or to scouts
+                genes = np.vstack((mating.eggs(hive, room if mating.count else 0), task.scatter(room)))[:room]
+                return Lane(hive.evaluate(genes), lambda: -math.inf)
+            busy.add(number := wheel.hire(hive.rng, busy))
+            return Lane(flight(number), lambda: wheel.owed[number])
+
+        while self.batch == 1:
+            yield from flight(wheel.hire(hive.rng))
+        return (yield from overlapped(another, self.batch))
+
+    def _hire(self, worker: str | Worker, task: Task, swarm: int) -> tuple[Specialist, float]:
+        floors = SPECIALISTS | (MANY_CORES_FLOORS if self.batch >= MANY_CORES else {})
+        floors |= INTEGER_FLOORS if task.whole.any() else {}
+        match worker:
+            case "quasi_newton":
+                return QuasiNewton(), GUIDED_FLOOR if task.constrained or task.has_residuals else floors[
+                    worker
+                ]
+            case "covariance":
+                return Covariance(swarm, self.growth), floors[worker]
+            case "axis_search":
+                return AxisSearch(), floors[worker]
+            case "differential":
+                return Differential(), floors[worker]
         return Mutation(employ(worker, task)), MUTATION_FLOOR
 
 
-def _gain(before: float, after: float) -> float:
-    """The fall of the queen's value, unless it is rounding noise or cannot be measured."""
-    return before / 2 - after / 2 if before - after > 1e-12 * abs(before) else 0.0
+def _accounted(hive: Hive, shift: Search[Bees]) -> Search[tuple[Bees, float, int]]:
+    """What the shift returns, by how much its own evaluations lowered the queen's value, and their number."""
+    gain, evaluations = 0.0, 0
+    outcome: Any = None
+    while True:
+        before = hive.best_f if hive.best_is_feasible else math.inf
+        try:
+            genes = shift.send(outcome)
+        except StopIteration as end:
+            return end.value, gain + _gain(before, hive), evaluations
+        gain, evaluations = gain + _gain(before, hive), evaluations + len(genes)
+        outcome = yield genes
+
+
+def _gain(before: float, hive: Hive) -> float:
+    """The fall of the queen's value, unless it is rounding or cannot be measured."""
+    return before / 2 - hive.best_f / 2 if before - hive.best_f > 1e-12 * abs(before) + 2 * hive.blur else 0.0

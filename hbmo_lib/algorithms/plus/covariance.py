@@ -1,132 +1,104 @@
-"""The worker that learns the covariance: an active CMA-ES with mirrored sampling.
-
-The method is due to Hansen and co-workers; the symbols and learning rates are its usual ones.
-"""
+"""The worker that learns the covariance: one Strategy after another, each larger than the last."""
 
 import math
 
 import numpy as np
 
-from ..bees import Array
+from ..bees import Array, Bees
 from ..task import Search
 from .hive import Hive
+from .quadratic import CROSS_TERMS_UP_TO, coefficients, lowest_point
+from .strategy import Strategy
 
-FULL_MATRIX_UP_TO = 100  # variables; above, only the diagonal is learnt, which takes linear time
-START_SIGMA = 0.15  # of each variable's range
-
-
-class Strategy:
-    """A normal distribution over the box that moves and stretches toward its better samples."""
-
-    def __init__(self, mean: Array, width: Array, size: int) -> None:
-        n = self.n = len(mean)
-        self.mean, self.width, self.size, self.sigma = mean, width, size, START_SIGMA
-        self.full = n <= FULL_MATRIX_UP_TO
-        raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
-        good, bad = raw[: size // 2], raw[size // 2 :]
-        mu = self.mu_eff = good.sum() ** 2 / (good**2).sum()
-        self.c_sigma = (mu + 2) / (n + mu + 5)
-        self.d_sigma = 1 + 2 * max(0, math.sqrt((mu - 1) / (n + 1)) - 1) + self.c_sigma
-        self.c_c = (4 + mu / n) / (n + 4 + 2 * mu / n)
-        haste = 1 if self.full else (n + 2) / 3  # a diagonal has fewer entries to learn
-        self.c_1 = haste * 2 / ((n + 1.3) ** 2 + mu)
-        self.c_mu = min(1 - self.c_1, haste * 2 * (0.25 + mu - 2 + 1 / mu) / ((n + 2) ** 2 + mu))
-        negative = min(
-            1 + self.c_1 / self.c_mu,
-            1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (mu + 2),
-            (1 - self.c_1 - self.c_mu) / (n * self.c_mu),
-        )
-        self.weights = np.concatenate((good / good.sum(), negative * bad / -bad.sum()))
-        self.decay = 1 - self.c_1 - self.c_mu * self.weights.sum()
-        self.chi = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        self.p_sigma, self.p_c, self.generation = np.zeros(n), np.zeros(n), 0
-        self.C = np.eye(n) if self.full else np.ones(n)
-        self._decompose()
-
-    def _decompose(self) -> None:
-        variances, axes = (
-            np.linalg.eigh(self.C) if self.full and math.isfinite(self.C.sum()) else (self.C, None)
-        )
-        self.scales = np.sqrt(np.maximum(variances, 1e-18 * variances.max()))
-        if axes is not None:
-            self.root, self.inverse_root = (axes * self.scales) @ axes.T, (axes / self.scales) @ axes.T
-
-    def sample(self, rng: np.random.Generator) -> Array:
-        z = rng.standard_normal(((self.size + 1) // 2, self.n))
-        z = np.concatenate((z, -z[: self.size // 2]))
-        return self.mean + (z @ self.root if self.full else z * self.scales) * (self.sigma * self.width)
-
-    def learn(self, ranked: Array) -> None:
-        """Update from the samples, best first."""
-        n, half, c_sigma, c_c = self.n, self.size // 2, self.c_sigma, self.c_c
-        y = (ranked - self.mean) / (self.sigma * self.width)
-        z = y @ self.inverse_root if self.full else y / self.scales
-        step = self.weights[:half] @ y[:half]
-        self.mean = self.mean + self.sigma * self.width * step
-        self.generation += 1
-
-        self.p_sigma *= 1 - c_sigma
-        self.p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * self.mu_eff) * (self.weights[:half] @ z[:half])
-        length = math.sqrt(self.p_sigma @ self.p_sigma) / self.chi
-        self.p_c *= 1 - c_c
-        if length / math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation)) < 1.4 + 2 / (n + 1):
-            self.p_c += math.sqrt(c_c * (2 - c_c) * self.mu_eff) * step
-        self.sigma *= math.exp(min(1.0, c_sigma / self.d_sigma * (length - 1)))
-
-        weights = self.c_mu * self.weights
-        weights[half:] *= n / ((z[half:] ** 2).sum(axis=1) + 1e-30)
-        if self.full:
-            self.C = self.decay * self.C + (self.c_1 * self.p_c)[:, None] * self.p_c + (y.T * weights) @ y
-        else:
-            self.C = self.decay * self.C + self.c_1 * self.p_c**2 + weights @ y**2
-        if not self.full or self.generation % (1 + n // 10) == 0:
-            self._decompose()
+LARGEST_SWARM = 2000  # growth stops here, so that a long run's memory stays bounded
+GUESSES_UP_TO = 30  # variables
+LONGEST_GUESS = 4  # standard deviations along each axis of the quadratic
+HOPELESS_SPREAD = 0.02  # samples within this share of their gap to the queen will not beat her
+JUMPS = 0.3  # integers that are moved by one in a sample, once the distribution is too narrow to move them
 
 
 class Covariance:
-    """Runs one Strategy in each colony, a shift at a time, until it has nothing more to find."""
+    """Runs a Strategy, a shift at a time, until it has nothing more to find. Then it swarms."""
 
-    def __init__(self) -> None:
-        self.swarm = -1
+    seen: Bees  # the latest feasible samples
+    trust: float  # the chance of a guess
 
-    def work(self, hive: Hive) -> Search[bool]:
-        task = hive.task
-        if self.swarm != hive.swarms:
-            # The first colony searches around its queen; later ones start from their own better half.
-            mean = hive.drones.best(len(hive.drones) // 2).x.mean(axis=0) if hive.swarms else hive.best_x
-            self.strategy, self.swarm = Strategy(mean, task.width, len(hive.drones)), hive.swarms
-            self.bests: list[float] = []
-            self.medians: list[float] = []
-        strategy = self.strategy
-        for _ in range(-(-hive.shift // strategy.size)):
-            genes = task.clip(strategy.sample(hive.rng))
-            values = yield from hive.evaluate(genes)
-            order = values.argsort(kind="stable")
+    def __init__(self, size: float, growth: float) -> None:
+        self.size, self.growth, self.swarms, self.is_done = size, growth, 0, True
+
+    def work(self, hive: Hive, broods: Bees) -> Search[Bees]:
+        if self.is_done:
+            yield from self._swarm(hive)
+        task, rng, strategy = hive.task, hive.rng, self.strategy
+        for _ in range(-(-hive.shift * (1 + hive.batch // 8) // strategy.size)):
+            genes = strategy.sample(rng)
+            if task.whole.any():
+                frozen = task.whole & (strategy.spreads < 0.25)
+                genes += (
+                    frozen
+                    * (rng.random(genes.shape) < JUMPS / task.whole.sum())
+                    * rng.choice((-1, 1), genes.shape)
+                )
+            guess = self._guess() if task.dim <= GUESSES_UP_TO and rng.random() < self.trust else None
+            if guess is not None:
+                genes[-1] = guess
+            genes = task.clip(genes)
+            outcome = yield from hive.measure(genes)
+            order = outcome.costs.argsort(kind="stable")
+            if guess is not None:  # a guess costs time, so it is made less often while it does not win
+                self.trust = 1.0 if order[0] == len(order) - 1 else max(0.85 * self.trust, 0.1)
+            feasible = Bees(np.where(task.whole, np.rint(genes), genes), outcome.costs)[
+                (outcome.costs == outcome.values) & (outcome.costs < math.inf)
+            ]
+            self.seen = (feasible + self.seen)[
+                : 2 * max(coefficients(task.dim, task.dim <= CROSS_TERMS_UP_TO), len(genes))
+            ]
             strategy.learn(genes[order])
-            self.bests.append(float(values[order[0]]))
-            self.medians.append(float(values[order[len(order) // 2]]))
-            if self._is_finished(hive.best_f):
-                return True
-        return False
+            self.bests.append(float(outcome.costs[order[0]]))
+            self.medians.append(float(outcome.costs[order[len(order) // 2]]))
+            if self._is_finished(hive):
+                self.is_done = True
+                return Bees(genes, outcome.costs).best(1)
+        return broods[:0]
 
-    def _is_finished(self, queen: float) -> bool:
-        strategy = self.strategy
-        reach = strategy.sigma * strategy.scales.max()
-        if not 1e-15 < reach < 1e3 or strategy.scales.min() < 2e-9 * strategy.scales.max():
-            return True
-        window = 5 + 10 * strategy.n // strategy.size
-        if len(self.bests) < window:
-            return False
-        best = min(self.bests[-window:])
-        spread = max(self.medians[-window:]) - best
-        # Converged, or settled in a basin that cannot hold anything better than the queen.
-        if not spread > max(1e-13 * abs(best), 0.02 * (best - queen)):
-            return True
-        # Or wandering: neither its best nor its typical sample has improved for a long time.
-        span = 4 * window
-        if len(self.bests) < 2 * span or len(self.bests) % window:
-            return False
-        return all(
-            np.median(trail[-span:]) >= np.median(trail[-2 * span : -span])
-            for trail in (self.bests, self.medians)
+    def _swarm(self, hive: Hive) -> Search[None]:
+        """The first swarm searches around the queen; later ones start from the better half of random points."""
+        mean = hive.best_x
+        if self.swarms:
+            self.size = max(self.size, min(self.size * self.growth, LARGEST_SWARM))
+            scouts = yield from hive.raise_broods(hive.task.scatter(int(self.size)))
+            mean = scouts.best(len(scouts) // 2).x.mean(axis=0)
+        self.strategy, self.is_done, self.swarms = (
+            Strategy(mean, hive.task.width, int(self.size)),
+            False,
+            self.swarms + 1,
         )
+        self.seen, self.trust = hive.drones[:0], 1.0
+        self.bests: list[float] = []
+        self.medians: list[float] = []
+
+    def _guess(self) -> Array | None:
+        """The lowest point of a quadratic through the latest samples."""
+        strategy = self.strategy
+        unit = strategy.sigma * strategy.width
+        z = lowest_point(
+            (self.seen.x - strategy.mean) / unit @ strategy.inverse_root, self.seen.f, LONGEST_GUESS
+        )
+        return None if z is None else strategy.mean + z @ strategy.root * unit
+
+    def _is_finished(self, hive: Hive) -> bool:
+        strategy, bests = self.strategy, self.bests
+        longest, window = strategy.scales.max(), 5 + 10 * strategy.n // strategy.size
+        if not 1e-15 < strategy.sigma * longest < 1e3 or strategy.scales.min() < 2e-9 * longest:
+            return True  # floats can take it no further
+        if len(bests) < window:
+            return False
+        best, span = min(bests[-window:]), 4 * window
+        spread = max(self.medians[-window:]) - best
+        has_converged = not spread > 1e-13 * abs(best)
+        is_hopeless = spread <= HOPELESS_SPREAD * (best - hive.best_f)
+        sees_only_rounding = spread <= 4 * hive.blur and best >= min(bests[:-window], default=math.inf)
+        is_wandering = (len(bests) >= 2 * span and len(bests) % window == 0) and all(
+            np.median(trail[-span:]) >= np.median(trail[-2 * span : -span]) for trail in (bests, self.medians)
+        )
+        return has_converged or is_hopeless or sees_only_rounding or is_wandering

@@ -1,60 +1,108 @@
-"""The quasi-Newton worker in `fit`, where residuals are known: Levenberg-Marquardt on finite differences."""
+"""The quasi-Newton worker in `fit`, where residuals are known: Levenberg-Marquardt."""
 
 import numpy as np
 
 from ..bees import Array
-from ..task import Search
+from ..task import Outcome, Search
 from .hive import Hive
+from .slopes import COARSEST_STEP, Ground
 
-PROBE = 1e-7
+STEP = 1e-7  # of a parameter's own size, for the slopes of an exact model
+CLEAR_SIGNAL = 100  # times the roughness, by which a probe should change the residuals
+SLOWING = (
+    0.3  # a step that gains less than this share of the loss is near the end, where slopes must be exact
+)
+IDLE = 0.01  # a parameter whose doubling would move the residuals by less than this share is idle
 LOOK_AHEAD = 0.1  # of a step, at which the bend of the valley is measured
+HOPELESS_PACE = 0.1  # five steps that close less than this share of the gap to the queen will not beat her
 
 
-def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[None]:
+def _loss_and_residuals(outcome: Outcome) -> Array:
+    return (
+        outcome.values[:, None]
+        if outcome.residuals is None
+        else np.column_stack((outcome.values, outcome.residuals))
+    )
+
+
+def _rough_jacobian(
+    ground: Ground, here: Array, sizes: Array, noise: float, last: Array | None, central: bool
+) -> Search[Array]:
+    """Probed along the `last` one's principal directions, each so far that the residuals clearly change.
+
+    Along the axes, rounding would hide the slight slopes on the floor of a valley.
+    """
+    if last is None:
+        return (yield from ground.slopes(here, 1e-3 * sizes))[:, 1:].T
+    signal, (down, up) = CLEAR_SIGNAL * noise * (3 if central else 1), ground.room
+    longest = COARSEST_STEP * sizes
+    if len(last) < len(sizes) or (np.minimum(-down, up) < 0.1 * longest).any():
+        steps = np.minimum(signal / (np.linalg.norm(last, axis=0) + 1e-300), longest)
+        return (yield from ground.slopes(here, steps, central))[:, 1:].T
+    longest = np.minimum(longest, np.minimum(-down, up))
+    _, singular, turn = np.linalg.svd(last * longest, full_matrices=False)
+    steps = np.minimum(signal / (singular + 1e-300), 1)
+    return (yield from ground.slopes(here, steps, central, turn * longest))[:, 1:].T @ turn / longest
+
+
+def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[tuple[Array, float]]:
     """Lower the sum of squared residuals from `x`. Variables whose scale is zero stay."""
-    task, queen, (axes,) = hive.task, hive.best_f, scale.nonzero()
-    low, high = task.low[axes], task.high[axes]
-
-    def measure(moves: Array) -> Search[Array]:
-        """A row for each move from x: the loss, then the residuals. NaN where the model failed."""
-        points = x[None].repeat(len(moves), axis=0)
-        points[:, axes] += moves
-        _, values, _, residuals = yield from hive.measure(task.clip(points))
-        rows = values[:, None] if residuals is None else np.column_stack((values, residuals))
-        return np.where(values[:, None] < np.inf, rows, np.nan)
-
-    here = (yield from measure(np.zeros((1, len(axes)))))[0]
+    ground, queen = Ground(hive, x, scale, _loss_and_residuals), hive.best_f
+    here = (yield from ground.look(np.zeros((1, len(ground.axes)))))[0]
     if np.isnan(here[0]):
-        return
-    damping, norms, trail = 1e-2, np.zeros(len(axes)), [here[0]]
+        return x, np.inf
+    noise, measured_at = 0.0, np.inf
+    damping, norms, trail, jacobian = 1e-2, np.zeros(len(ground.axes)), [here[0]], None
     for _ in range(300):
-        probes = np.minimum(PROBE * np.maximum(np.abs(x), 1e-3 * scale)[axes], (high - low) / 2)
-        probes = np.where(x[axes] + probes > high, -probes, probes)
-        jacobian = ((yield from measure(np.diag(probes))) - here)[:, 1:].T / probes
+        sizes = np.maximum(np.abs(ground.x[ground.axes]) / ground.scale, 1e-3)
+        may_round_otherwise = (
+            noise and here[0] < 1e-2 * measured_at
+        )  # since rounding follows the model's values
+        if len(trail) == 1 or may_round_otherwise:
+            fine = Ground(
+                hive,
+                ground.x,
+                np.where(scale, np.maximum(np.abs(ground.x), 1e-3 * scale), 0),
+                _loss_and_residuals,
+            )
+            noise, measured_at = float(np.linalg.norm((yield from fine.roughness(here))[0][1:])), here[0]
+        if not noise:
+            jacobian = (yield from ground.slopes(here, STEP * sizes))[:, 1:].T
+        else:
+            is_near = len(trail) > 2 and trail[-2] - here[0] < SLOWING * here[0]
+            jacobian = yield from _rough_jacobian(ground, here, sizes, noise, jacobian, is_near)
         # Each variable is measured by its effect on the residuals, so their sizes do not matter.
         norms = np.maximum(0.5 * norms, np.linalg.norm(jacobian, axis=0))
         if not np.isfinite(norms).all():
-            return
-        gradient, units = here[1:] @ jacobian, np.where(norms > 0, norms, 1)
-        free = ~(((x[axes] <= low) & (gradient > 0)) | ((x[axes] >= high) & (gradient < 0)))
+            break
+        gradient, units, (down, up) = here[1:] @ jacobian, np.where(norms > 0, norms, 1), ground.room
+        free = ~(((down >= 0) & (gradient > 0)) | ((up <= 0) & (gradient < 0)))
         left, singular, right = np.linalg.svd(jacobian / units * free, full_matrices=False)
-        for _ in range(20):
+        blur = (
+            2 * noise * np.sqrt(here[0] / (len(here) - 1))
+        )  # of the loss, through the rounding of its residuals
+        for _ in range(8 if noise else 20):
             solver = -(free / units)[:, None] * (right.T * (singular / (singular**2 + damping))) @ left.T
-            step = np.clip(solver @ here[1:], low - x[axes], high - x[axes])
+            step = np.clip(solver @ here[1:], down, up)
             # Geodesic acceleration: bend the step so that it follows a curved valley.
-            ahead = (yield from measure(LOOK_AHEAD * step[None]))[0]
-            bend = solver @ ((ahead - here)[1:] / LOOK_AHEAD - jacobian @ step) / LOOK_AHEAD
-            if np.linalg.norm(bend * units) <= 1 * np.linalg.norm(step * units):
-                step = step + bend
-                there = (yield from measure(step[None]))[0]
-                if there[0] < here[0]:
+            share = 0.5 if noise else LOOK_AHEAD
+            ahead = (yield from ground.look(share * step[None]))[0]
+            surprise = (ahead - here)[1:] - share * jacobian @ step
+            bend = solver @ surprise / share**2 if not np.linalg.norm(surprise) < 3 * noise else 0 * step
+            if np.linalg.norm(bend * units) <= np.linalg.norm(step * units):
+                there = (yield from ground.look((step + bend)[None]))[0]
+                if there[0] < here[0] + blur:
                     break
             damping = max(4 * damping, 1e-3 * singular[-1] ** 2)
         else:
-            return
-        x = x.copy()
-        x[axes] += step
-        x, here, damping = task.clip(x), there, max(damping / 5, 1e-30)
+            break
+        ground.go(step + bend)
+        here, damping = there, max(damping / 5, 1e-30)
         trail.append(here[0])
-        if len(trail) > 5 and trail[-6] - here[0] < max(1e-10 * here[0], 0.1 * (here[0] - queen)):
-            return  # converged, or in a basin that will not beat the queen
+        gained = trail[-6] - here[0] if len(trail) > 5 else np.inf
+        has_converged, is_hopeless = gained < 1e-10 * here[0], gained < HOPELESS_PACE * (here[0] - queen)
+        if has_converged or is_hopeless:
+            break
+    if here[0] <= queen and jacobian is not None:
+        hive.idle_genes = ground.axes[np.linalg.norm(jacobian, axis=0) * sizes < IDLE * np.sqrt(here[0])]
+    return ground.x, here[0]

@@ -5,59 +5,57 @@ import numpy as np
 from ..bees import Array
 from ..task import Search
 from .hive import Hive
+from .slopes import Ground, step_for, value_and_excess
 
 MOST_VARIABLES = 200  # each step solves a dense quadratic programme, at cubic cost
-PROBE = 1e-7
+STEP = 1e-7  # for the slopes of exact values
 MARGIN = 1e-11  # each step aims this far inside the constraints, so that rounding leaves it feasible
 
 
-def descend_constrained(hive: Hive, x: Array, scale: Array) -> Search[None]:
-    """Follow the constraints downhill from `x`, feasible or not. Variables whose scale is zero stay."""
-    task, (axes,) = hive.task, scale.nonzero()
-    count, scale = len(axes), scale[axes]
+def descend_constrained(hive: Hive, x: Array, scale: Array) -> Search[tuple[Array, float]]:
+    """Follow the constraints downhill from `x`, feasible or not. Variables whose scale is zero stay.
 
-    def measure(moves: Array) -> Search[Array | None]:
-        """A row for each move from x: the objective, then the excess over each constraint."""
-        points = x[None].repeat(len(moves), axis=0)
-        points[:, axes] += moves * scale
-        _, values, excess, _ = yield from hive.measure(task.clip(points))
-        return np.column_stack((values, excess)) if excess is not None and values.max() < np.inf else None
-
-    if (here := (yield from measure(np.zeros((1, count))))) is None:
-        return
+    Returns where it ended, and the value there if that is feasible.
+    """
+    ground = Ground(hive, x, scale, value_and_excess)
+    count = len(ground.axes)
+    here = (yield from ground.look(np.zeros((1, count))))[0]
+    if np.isnan(here[0]):
+        return x, np.inf
+    noise, change = yield from ground.roughness(here)
+    steps = np.full(count, max(STEP, *map(step_for, noise, change)))
     hessian, penalties, units, last = np.eye(count), 0.0, None, None
     for _ in range(100 + 5 * count):
-        probes = np.where(x[axes] + PROBE * scale > task.high[axes], -PROBE, PROBE)
-        if (around := (yield from measure(np.diag(probes)))) is None:
-            return
+        slopes = yield from ground.slopes(here, steps)
         if units is None:  # the objective and each constraint get a slope of 1, whatever their own units
-            units = np.abs(around - here).max(axis=0) / PROBE
-            units = np.where(units > 0, units, np.maximum(np.abs(here[0]), 1e-300))
-        slopes, values = (around - here) / units / probes[:, None], here[0] / units
+            units = np.abs(slopes).max(axis=0)
+            units = np.where(units > 0, units, np.maximum(np.abs(here), 1e-300))
+        slopes, values, (down, up) = slopes / units, here / units, ground.room
         if last is not None:
             step, old_slopes, weights = last
             hessian = _damped_bfgs(hessian, step, (slopes - old_slopes) @ weights)
-        room = np.concatenate((task.high[axes] - x[axes], x[axes] - task.low[axes])) / np.tile(scale, 2)
-        if (solution := _quadratic_step(hessian, slopes, values[1:], room)) is None:
-            return
+        if (
+            solution := _quadratic_step(hessian, slopes, (values + noise / units)[1:], np.append(up, -down))
+        ) is None:
+            break
         step, multipliers = solution
         penalties = np.maximum(1.5 * multipliers + 1e-6, (penalties + multipliers) / 2)
         merit = values[0] + penalties @ np.maximum(values[1:], 0)
         for _ in range(10):
-            there = yield from measure(step[None])
+            there = (yield from ground.look(step[None]))[0]
             if (
-                there is not None
-                and there[0, 0] / units[0] + penalties @ np.maximum(there[0] / units, 0)[1:] < merit
+                not np.isnan(there[0])
+                and there[0] / units[0] + penalties @ np.maximum(there / units, 0)[1:] < merit
             ):
                 break
             step = step / 3
         else:
-            return
-        x = x.copy()
-        x[axes] += step * scale
-        x, here, last = task.clip(x), there, (step, slopes, np.append(1.0, multipliers))
-        if np.abs(step).max() < 1e-10 and here[0, 1:].max(initial=0) <= 0:
-            return
+            break
+        ground.go(step)
+        here, last = there, (step, slopes, np.append(1.0, multipliers))
+        if np.abs(step).max() < 1e-10 and here[1:].max(initial=0) <= 0:
+            break
+    return ground.x, here[0] if here[1:].max(initial=0) <= 0 else np.inf
 
 
 def _damped_bfgs(hessian: Array, step: Array, change: Array) -> Array:

@@ -1,13 +1,15 @@
 """Step 4 of hbmo-plus: share the budget among the workers by improvement per evaluation."""
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.random import Generator
 
 from ..bees import Array, roulette
 
-FULL_MERIT = 2.0  # the weight on the wheel, above its floor, of a worker who always does best
-MEMORY = 0.5  # of a worker's merit, from one of its shifts to the next
-FADING = 0.3  # of the rate that counts as a full success, from one flight to the next
+FULL_MERIT = 1.5  # the weight on the wheel, above its floor, of a worker who always does best
+MEMORY = 0.7  # of a worker's merit, from one of its shifts to the next
+FADING = 0.5  # of the rate that counts as a full success, from one flight to the next
 
 
 class Wheel:
@@ -25,10 +27,12 @@ class Wheel:
         weights = self.floors + self.merits
         return weights / weights.sum()
 
-    def hire(self, rng: Generator) -> int:
+    def hire(self, rng: Generator, busy: Collection[int] = ()) -> int:
         if self.untried:
             return self.untried.pop(0)
-        return int(roulette(np.maximum(self.owed, 0) + 1e-9, 1, rng)[0])
+        claims = np.maximum(self.owed, 0) + 1e-9
+        claims[list(busy)] = 0
+        return int(roulette(claims, 1, rng)[0])
 
     def credit(self, worker: int, gain: float, evaluations: int) -> None:
         """Book a shift that lowered the queen's value by `gain`."""
