@@ -18,11 +18,12 @@ lint: .venv/.extras
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bbob: .venv/.extras  ## measure hbmo-plus and its peers again, and publish the results
-	rm -rf runs/bbob
+bbob: .venv/.extras  ## measure hbmo-plus and its peers again, and publish the results; resumes if interrupted
+	$(BIN)/python tests/benchmarks/fits.py
 	$(BIN)/hbmo run 11 -p recompute true --out runs/bbob
-	cp runs/bbob/data/bbob/* data/bbob/
+	cp -r runs/bbob/data/bbob/* data/bbob/
 	$(BIN)/hbmo run 11
+	rm -rf runs/bbob
 
 seeds: .venv/.base  ## judge the claims on five more seeds, and publish how they compare
 	$(BIN)/python tests/benchmarks/seeds.py

@@ -4,7 +4,7 @@ import pytest
 from conftest import ROOT
 
 from hbmo_lib import HBMOPlus, minimize, run_study
-from hbmo_lib.study import bbob
+from hbmo_lib.study import bbob, scoreboard
 from hbmo_lib.study.peers import PEERS
 
 
@@ -22,17 +22,17 @@ def test_scores_by_hand():
     )
 
 
-def test_every_solver_is_held_to_the_budget_and_restarted(ioh):
-    calls = []
+def test_every_solver_is_held_to_the_budget_and_restarted(ioh, tmp_path):
 
     def lazy(fun, low, high, budget, seed):
-        calls.append(fun(low + (high - low) * np.random.default_rng(seed).random(2)))
+        fun(low + (high - low) * np.random.default_rng(seed).random(2))
+        with open(tmp_path / "calls", "a") as file:
+            print(fun.gap, file=file)
 
     suites = {"tiny": bbob.Suite("BBOB", (1,), (101,), (2,))}
     runs = bbob.measure({"lazy": lazy, "plus": HBMOPlus(), **PEERS}, suites, evals_per_dim=200, n_jobs=1)
-    assert len(calls) == 400 and runs["gap"][0] == pytest.approx(
-        min(calls) - ioh.get_problem(1, 101, 2).optimum.y
-    )
+    gaps = np.loadtxt(tmp_path / "calls")
+    assert len(gaps) == 400 and runs["gap"][0] == gaps.min()
     for run in runs.itertuples():
         hits = list(map(int, run.hits.split()))
         assert len(hits) == (run.gap <= bbob.TARGETS).sum() > 10 and hits[-1] <= 400
@@ -53,3 +53,27 @@ def test_todays_code_scores_what_is_stored(ioh):
     # Another processor rounds differently, and so takes other paths.
     assert today["final"].mean() == pytest.approx(stored["final"].mean(), abs=0.04)
     assert today["area"].mean() == pytest.approx(stored["area"].mean(), abs=0.02)
+
+
+def test_margins_count_each_function_once():
+    rows = [
+        ("s", solver, f, i, 2, f * (solver == "a")) for solver in "ab" for f in (1, 2, 3) for i in range(50)
+    ]
+    runs = pd.DataFrame(rows, columns=["suite", "solver", "function", "instance", "dim", "final"])
+    assert bbob.differences(runs, "b", "final").loc["a"].tolist() == pytest.approx(
+        [2, 4.3027 / 3**0.5], rel=1e-4
+    )
+
+
+def test_every_condition_can_be_measured_and_a_measurement_resumes(tmp_path):
+    options = {"evals_per_dim": 40, "n_jobs": 2, "resume": tmp_path / "runs.jsonl"}
+    suites = {
+        name: event.suite._replace(functions=[1], instances=[1], dims=event.suite.dims[:1])
+        for name, event in scoreboard.CONDITIONS.items()
+    }
+    solvers = {"ours": HBMOPlus(), "BiteOpt": PEERS["BiteOpt"], "ARRDE": PEERS["ARRDE"]}
+    runs = bbob.measure(solvers, suites, **options)
+    assert len(runs) == 3 * len(suites) and runs.query("suite != 'Hanoi'")["gap"].between(0, 1e6).all()
+    assert runs.query("solver == 'ours' and suite == '32 cores'")["busy"].item() < 0.2
+    solvers["ARRDE"] = None  # it is not called again
+    assert bbob.measure(solvers, suites, **options).equals(runs)

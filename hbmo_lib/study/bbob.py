@@ -1,13 +1,13 @@
-"""Scoring optimisers on the suites of the `ioh` package. Measuring needs the `bbob` extra; scoring does not."""
+"""Measuring and scoring optimisers. Measuring needs the `bbob` extra; scoring does not."""
 
+import hashlib
 import importlib.util
 import itertools
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,12 @@ from tqdm import tqdm
 from ..algorithms.bees import Array
 from ..algorithms.method import Method
 from ..driver.elsewhere.pool import Pool
+from ..driver.elsewhere.process import Lost
 from ..driver.evaluator import count_jobs
-from ..driver.minimize import minimize
-from .peers import Solver
+from .conditions import TARGETS, Solver, Suite, score
 
-PACKAGES = ("ioh", "cma", "minionpy", "pymoo")
-TARGETS = np.logspace(2, -8, 51)
+PACKAGES = ("ioh", "cma", "minionpy", "pymoo", "fcmaes")
+COLUMNS = ["suite", "solver", "function", "instance", "dim", "budget", "gap", "hits", "busy"]
 GROUPS = {
     "separable": range(1, 6),
     "moderate": range(6, 10),
@@ -39,14 +39,7 @@ LABELS = {number: f"f{number}, {name}" for number, name in enumerate(NAMES.split
 LABELS |= {1000 + number: f"F{number}" for number in range(1, 13)}  # ioh's numbers for CEC 2022
 
 
-class Suite(NamedTuple):
-    family: str
-    functions: Iterable[int]
-    instances: Iterable[int]
-    dims: Iterable[int]
-
-
-# hbmo-plus was tuned on BBOB instances from 101 up, in 2, 5, 10 and 20 dimensions: on none of these.
+# hbmo-plus was tuned on instances from 101 up: on none of these.
 SUITES = {
     "BBOB": Suite("BBOB", range(1, 25), (1, 2, 3), (2, 5, 10)),
     "BBOB 3-D, 7-D": Suite("BBOB", range(1, 25), (4, 5, 6), (3, 7)),
@@ -56,85 +49,60 @@ SUITES = {
 }
 
 
-class _Scorekeeper:
-    """The objective that every solver gets. It notes when each target is first reached."""
-
-    def __init__(self, problem: Any, budget: int) -> None:
-        self.problem, self.optimum, self.budget = problem, problem.optimum.y, budget
-        self.nfev, self.gap = 0, np.inf
-        self.hits: list[int] = []
-
-    @property
-    def finished(self) -> bool:
-        return self.nfev == self.budget or len(self.hits) == len(TARGETS)
-
-    def __call__(self, x: Array) -> float:
-        if self.finished:
-            raise RuntimeError("The run is over.")  # the one way to stop every solver at once
-        value = self.problem(x)
-        self.nfev += 1
-        if value - self.optimum < self.gap:
-            self.gap = value - self.optimum
-            self.hits += [self.nfev] * (int((self.gap <= TARGETS).sum()) - len(self.hits))
-        return value
-
-
-def _run(solver: Method | Solver, family: str, case: tuple[int, int, int], seed: int, per_dim: int) -> Any:
-    import ioh
-
-    function, instance, dim = case
-    problem: Any
-    if family == "ManyAffine":
-        problem = ioh.problem.ManyAffine(instance, dim)
-    else:
-        problem = ioh.get_problem(function, instance, dim, getattr(ioh.ProblemClass, family))
-    keeper, low, high = _Scorekeeper(problem, per_dim * dim), problem.bounds.lb, problem.bounds.ub
-    rng = np.random.default_rng([seed, *case])
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            while not keeper.finished:  # a solver that stops early starts again
-                left, run_seed = keeper.budget - keeper.nfev, int(rng.integers(1, 2**31))
-                if isinstance(solver, Method):
-                    minimize(keeper, np.column_stack((low, high)), solver, max_evals=left, seed=run_seed)
-                else:
-                    solver(keeper, low, high, left, run_seed)
-        except RuntimeError:
-            if not keeper.finished:
-                raise
-    return *case, keeper.budget, keeper.gap, " ".join(map(str, keeper.hits))
-
-
 def measure(
     solvers: Mapping[str, Method | Solver],
     suites: Mapping[str, Suite],
     seed: int = 0,
     evals_per_dim: int = 1000,
     n_jobs: int = -1,
+    resume: Path | None = None,
 ) -> pd.DataFrame:
-    """One run of each solver on each problem. `hits` lists the evaluation at which each target fell."""
+    """One run of each solver on each problem. `hits` lists the evaluation at which each target fell.
+
+    `resume` is a file that keeps each run as it ends. Those of our methods count only while their code is the same.
+    """
     if missing := [name for name in PACKAGES if not importlib.util.find_spec(name)]:
         raise ImportError(
             f'Measuring needs {", ".join(missing)}. In the project\'s folder: pip install ".[bbob]"'
         )
     jobs = [
-        (name, label, case)
+        (name, label, *case)
         for name, suite in suites.items()
         for label in solvers
         for case in itertools.product(suite.functions, suite.instances, suite.dims)
     ]
-    families = {name: suite.family for name, suite in suites.items()}
+    code = _code_digest()
+    names = {
+        label: f"{each} {code}" if isinstance(each, Method) else label for label, each in solvers.items()
+    }
+    keys = {
+        job: repr((suites[job[0]][4:], suites[job[0]].family, names[job[1]], job[2:], seed, evals_per_dim))
+        for job in jobs
+    }
+    lines = resume.read_text().split("\n")[:-1] if resume and resume.exists() else []
+    done = dict(json.loads(line) for line in lines if line.endswith("]]"))
 
-    def work(job: tuple[str, str, Any]) -> Any:
-        return _run(solvers[job[1]], families[job[0]], job[2], seed, evals_per_dim)
+    def work(job: Any) -> Any:
+        return score(solvers[job[1]], suites[job[0]], job[2:], seed, evals_per_dim)
 
-    with closing(Pool(work, count_jobs(n_jobs), threads=1)) as pool:
-        done = dict(
-            tqdm(pool.finished(jobs), total=len(jobs), unit="run", delay=1, mininterval=1, leave=False)
-        )
-    rows = [(*job[:2], *done[job]) for job in jobs]
-    return pd.DataFrame(
-        rows, columns=["suite", "solver", "function", "instance", "dim", "budget", "gap", "hits"]
-    )
+    if left := [job for job in jobs if keys[job] not in done]:
+        with closing(Pool(work, count_jobs(n_jobs), threads=1)) as pool:
+            for job, result in tqdm(
+                pool.finished(left), total=len(left), unit="run", delay=1, mininterval=1, leave=False
+            ):
+                if isinstance(result, Lost):
+                    raise RuntimeError(f"The run {job} {result.how}.")
+                done[keys[job]] = result
+                if resume:
+                    resume.parent.mkdir(parents=True, exist_ok=True)
+                    with resume.open("a") as file:
+                        file.write(json.dumps([keys[job], result]) + "\n")
+    return pd.DataFrame([(*job[:4], *done[keys[job]]) for job in jobs], columns=COLUMNS)
+
+
+def _code_digest() -> str:
+    files = sorted((Path(__file__).parents[1] / "algorithms").rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
 
 
 def load(folder: Path) -> pd.DataFrame:
@@ -162,14 +130,23 @@ def scored(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def differences(runs: pd.DataFrame, reference: str, score: str) -> pd.DataFrame:
-    """Each solver's mean `score` minus that of `reference`, and the 95% margin of that, paired by problem."""
-    from scipy import stats  # slow to load, and most notebooks do without
+    """Each solver's mean `score` minus that of `reference`, and the 95% margin of that.
 
+    A function counts once, since its instances and dimensions are alike. In MA-BBOB each instance is a function.
+    """
     table = runs.pivot(index=["suite", "function", "instance", "dim"], columns="solver", values=score)
     change = table[runs["solver"].unique()].sub(table[reference], axis=0).drop(columns=reference)
-    return pd.DataFrame(
-        {"change": change.mean(), "margin": stats.t.ppf(0.975, len(change) - 1) * change.sem()}
-    )
+    functions, instances = (change.index.get_level_values(name) for name in ("function", "instance"))
+    if functions.nunique() > 1 or not functions[0]:
+        change = change.groupby(np.where(functions == 0, -instances, functions)).mean()
+    return pd.DataFrame({"change": change.mean(), "margin": margin(change)})
+
+
+def margin(samples: pd.DataFrame | pd.Series) -> Any:
+    """Of their mean, at 95%."""
+    from scipy import stats  # slow to load, and most notebooks do without
+
+    return stats.t.ppf(0.975, len(samples) - 1) * samples.sem()
 
 
 def leads(runs: pd.DataFrame, by: str | list[str], solver: str, peers: Iterable[str]) -> pd.DataFrame:
@@ -177,7 +154,7 @@ def leads(runs: pd.DataFrame, by: str | list[str], solver: str, peers: Iterable[
 
     def lead(group: pd.DataFrame) -> pd.Series:
         means = group.groupby("solver")["final"].mean()
-        best = means[list(peers)].idxmax()
+        best = means.reindex(list(peers)).idxmax()
         change, margin = differences(group, best, "final").loc[solver]
         return pd.Series(
             {

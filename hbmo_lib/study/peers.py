@@ -4,7 +4,6 @@ Each takes `fun` (one point at a time), the box, a budget and a seed, and runs u
 or `fun` raises.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,20 +11,73 @@ import numpy as np
 from scipy import optimize
 
 from ..algorithms.bees import Array
+from .conditions import Solver
 
-Solver = Callable[[Callable[[Array], float], Array, Array, int, int], Any]
+
+def _cma_start(
+    fun: Any, low: Array, high: Array, budget: int, seed: int
+) -> tuple[Any, float, dict[str, Any]]:
+    """From random points in the middle 80% of the box, with a step of 0.2 of it."""
+    rng, width = np.random.default_rng(seed), high - low
+    options = {"bounds": [low.tolist(), high.tolist()], "seed": seed, "verbose": -9, "maxfevals": budget}
+    if np.ptp(width):
+        options["CMA_stds"] = width / width.mean()
+    if np.any(getattr(fun, "whole", False)):
+        options["integer_variables"] = np.flatnonzero(fun.whole).tolist()
+    return lambda: low + width * rng.uniform(0.1, 0.9, len(low)), 0.2 * width.mean(), options
 
 
 def pycma(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
-    """CMA-ES with IPOP restarts, from random points in the middle 80% of the box, with a step of 0.2 of it."""
+    """CMA-ES with IPOP restarts."""
     import cma
 
-    rng = np.random.default_rng(seed)
-    options = {"bounds": [low.tolist(), high.tolist()], "seed": seed, "verbose": -9, "maxfevals": budget}
-    width = high - low
-    cma.fmin2(
-        fun, lambda: low + width * rng.uniform(0.1, 0.9, len(low)), 0.2 * width.mean(), options, restarts=9
+    cma.fmin2(fun, *_cma_start(fun, low, high, budget, seed), restarts=9)
+
+
+def lq_cma(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
+    """The same with a linear-quadratic surrogate."""
+    import cma
+
+    cma.fmin_lq_surr2(fun, *_cma_start(fun, low, high, budget, seed), restarts=9)
+
+
+def pycma_sized(fun: Any, low: Array, high: Array, budget: int, seed: int) -> Array:
+    """With a population that fills the cores, or else of 5 dim + 10 against noise. It returns its mean."""
+    import cma
+
+    start, sigma, options = _cma_start(fun, low, high, budget, seed)
+    size = fun.suite.cores or 5 * len(low) + 10
+    strategy = cma.CMAEvolutionStrategy(start(), sigma, options | {"popsize": size})
+    while not strategy.stop() and (fun.suite.cores or strategy.countevals + size <= budget):
+        points = strategy.ask()
+        strategy.tell(points, fun.batch(points))
+    return strategy.result.xfavorite
+
+
+def slsqp(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
+    start = np.random.default_rng(seed).uniform(low, high)
+    optimize.minimize(
+        fun,
+        start,
+        method="SLSQP",
+        bounds=optimize.Bounds(low, high),
+        options={"ftol": 1e-15, "maxiter": budget},
     )
+
+
+def biteopt(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
+    with np.printoptions():  # importing it changes them
+        from fcmaes import bitecpp
+
+    bitecpp.minimize(
+        fun, optimize.Bounds(*_padded(fun, low, high)), max_evaluations=budget, rg=np.random.default_rng(seed)
+    )
+
+
+def _padded(fun: Any, low: Array, high: Array) -> tuple[Array, Array]:
+    """Gives the end values of an integer as much room as the inner ones."""
+    pad = 0.499 * np.asarray(getattr(fun, "whole", False))
+    return low - pad, high + pad
 
 
 def differential_evolution(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
@@ -48,18 +100,21 @@ def pymoo_ga(fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
 def minion(algorithm: str, fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
     import minionpy
 
-    def evaluate(points: Any) -> list[float]:
-        return [fun(np.array(point)) for point in points]
-
-    bounds = list(zip(low.tolist(), high.tolist(), strict=True))
-    minionpy.Minimizer(evaluate, bounds, algo=algorithm, maxevals=budget, seed=seed).optimize()
+    bounds = np.column_stack(_padded(fun, low, high)).tolist()
+    minionpy.Minimizer(
+        fun.batch, list(map(tuple, bounds)), algo=algorithm, maxevals=budget, seed=seed
+    ).optimize()
 
 
 PEERS: dict[str, Solver] = {
     "pycma": pycma,
+    "BiteOpt": biteopt,
+    "ARRDE": partial(minion, "ARRDE"),
     "BIPOP-aCMA-ES": partial(minion, "BIPOP_aCMAES"),
     "jSO": partial(minion, "jSO"),
     "SciPy dual annealing": dual_annealing,
     "SciPy DE": differential_evolution,
     "pymoo GA": pymoo_ga,
 }
+# For some conditions only. lq-CMA-ES takes up to a minute a run in 10-D.
+SPECIALISTS: dict[str, Solver] = {"lq-CMA-ES": lq_cma, "SLSQP": slsqp, "pycma, sized": pycma_sized}
