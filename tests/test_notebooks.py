@@ -28,7 +28,7 @@ def test_a_run_writes_every_published_file(quick):
         for folder in ("notebooks", "figures", "data")
         for path in (ROOT / folder).glob("[0-9]*")
     }
-    assert contents(quick).keys() == published and len(NOTEBOOKS) == 14
+    assert contents(quick).keys() == published and len(NOTEBOOKS) == 15
 
 
 def test_the_same_run_twice_gives_the_same_bytes_alone_and_on_one_core(quick, tmp_path):

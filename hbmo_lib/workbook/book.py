@@ -168,11 +168,15 @@ class Workbook:
             f"row's leader, with the 95% interval.{note} Beaten, out of {beaten.size().iloc[0]} cases: {counts}."
         )
 
-    def keep_measurements(self, runs: pd.DataFrame, packages: tuple[str, ...]) -> Path:
-        """Save BBOB runs, a file a solver, with their record. Returns the folder."""
+    def keep_measurements(
+        self, runs: pd.DataFrame, packages: tuple[str, ...], others: pd.DataFrame | None = None
+    ) -> Path:
+        """Save BBOB runs, a file a solver, with their record and the `others`. Returns the folder."""
         folder = self.out / "data" / "bbob"
         for solver, own in runs.groupby("solver"):
             files.write(folder / f"{solver.lower().replace(' ', '_')}.csv", tables.csv(own))
+        if others is not None:
+            files.write(folder / "conditions" / "runs.csv", tables.csv(others))
         self._record(folder / "record.json", packages, solvers=runs["solver"].unique().tolist())
         return folder
 

@@ -12,7 +12,7 @@ from ...algorithms.bees import Array
 from ...study.bbob import reached
 from ...study.plan import checkpoints
 from ...study.statistics import SOLVED, floored, quartiles
-from .style import GREY, INK, METHOD_COLOURS, canvas, colours, legend_below, stage
+from .style import GREY, INK, METHOD_COLOURS, RED, canvas, colours, legend_below, stage
 from .verdicts import DUEL, grid
 
 
@@ -151,8 +151,29 @@ def changes(tables: dict[str, pd.DataFrame]) -> Figure:
         ax.errorbar(
             table["change"], table.index, xerr=table["margin"], fmt="o", color=METHOD_COLOURS["hbmo-plus"]
         )
-        ax.set_xlabel(f"change in {score} score, with its 95% margin")
+        ax.set_xlabel(f"change in {score}")
     axes[0].invert_yaxis()
+    figure.supxlabel("bars are 95% margins", fontsize=9)
+    return figure
+
+
+def leads(board: pd.DataFrame) -> Figure:
+    """The scoreboard: each lead with its margin, in a panel for each kind of score."""
+    parts = [board[board["score"] != "chance"], board[board["score"] == "chance"]]
+    figure, axes = canvas(1, 2, height=1.2 + 0.24 * len(board), height_ratios=list(map(len, parts)))
+    shades = {"win": METHOD_COLOURS["hbmo-plus"], "draw": GREY, "loss": RED}
+    for ax, part, unit in zip(
+        axes, parts, ("share of targets", "chance of ending lower, above ½"), strict=True
+    ):
+        rows, colour = np.arange(len(part)), part["result"].map(shades).tolist()
+        ax.axvline(0, color=INK, linewidth=0.8)
+        ax.hlines(rows, part["lead"] - part["margin"], part["lead"] + part["margin"], colour)
+        ax.scatter(part["lead"], rows, color=colour, zorder=3)
+        names = part["condition"] + np.where(part["score"] == "area", ", area", "")
+        ax.set(
+            yticks=rows, yticklabels=names, ylim=(len(part) - 0.5, -0.5), xlabel=f"lead of hbmo-plus: {unit}"
+        )
+        ax.secondary_yaxis("right").set_yticks(rows, part["result"] + " against " + part["peer"])
     return figure
 
 

@@ -18,6 +18,8 @@ METHOD_COLOURS = {
     "pycma": INK,
     "BIPOP-aCMA-ES": GREY,
     "jSO": PINK,
+    "ARRDE": OLIVE,
+    "BiteOpt": "#882255",
     "SciPy dual annealing": RED,
     "SciPy DE": "#332288",
     "pymoo GA": SKY,

@@ -3,12 +3,15 @@
 from functools import partial
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from ...algorithms.bees import Array
 from ...algorithms.crossover import CROSSOVERS
 from ...algorithms.ga import GA
 from ...algorithms.hbmo import HBMO
+from ...problems import hanoi
 from ...problems.functions import FUNCTIONS
-from ..plots import results, steps
+from ..plots import network, results, steps
 from .panel import Choice, Panel, Slider
 
 
@@ -88,3 +91,14 @@ def explore_results(studies: dict[str, pd.DataFrame], curves: dict[str, pd.DataF
         dimension=Choice(dims[-1], dims),
         **({"study": Choice(name, list(studies))} if len(studies) > 1 else {}),
     )
+
+
+def explore_network(design: Array) -> Panel:
+    """Resize one pipe of `design`."""
+
+    def draw(pipe: int, inches: int) -> Figure:
+        changed = design.copy()
+        changed[pipe - 1] = hanoi.INCHES.searchsorted(inches)
+        return network.network(changed, pipe - 1)
+
+    return Panel(draw, pipe=Slider(17, 1, len(design)), inches=Choice(12, hanoi.INCHES.tolist()))
