@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .algorithms.ga import GA
 from .algorithms.hbmo import HBMO
 from .algorithms.plus import HBMOPlus
-from .driver.fit import fit
+from .calibration.fit import fit
 from .driver.journal import read_journal
 from .driver.minimize import minimize
 from .driver.optimizer import Optimizer
@@ -14,7 +14,7 @@ from .driver.problem import Problem
 from .problems.functions import benchmark
 
 if TYPE_CHECKING:
-    from .problems.tables import read_table
+    from .calibration.tables import read_table
     from .study.runs import run_study
 
 __version__ = "1.0.0"
@@ -32,7 +32,7 @@ __all__ = [
     "run_study",
 ]
 
-_NEED_PANDAS = {"read_table": ".problems.tables", "run_study": ".study.runs"}
+_NEED_PANDAS = {"read_table": ".calibration.tables", "run_study": ".study.runs"}
 
 
 def __getattr__(name: str) -> Any:

@@ -16,7 +16,7 @@ from packaging.utils import canonicalize_name
 
 import hbmo_lib
 
-LAYERS = ["algorithms", "driver", "problems", "study", "workbook"]
+LAYERS = ["algorithms", "driver", "calibration", "problems", "study", "workbook"]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

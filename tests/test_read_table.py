@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hbmo_lib.problems.tables import read_table
+from hbmo_lib.calibration.tables import read_table
 
 CLEAN = {"x": [1, 2, 3], "y": [0.5, -1.25, 1500.0]}
 NAN = np.nan

@@ -30,7 +30,7 @@ def write(path: Path, content: bytes | str) -> None:
 
 def resume_store(out: Path, command: str = "") -> Path:
     """The store of the studies that write to `out`. Its name follows the code, so an edit starts a new one."""
-    layers = ("algorithms", "driver", "problems", "study")
+    layers = ("algorithms", "driver", "calibration", "problems", "study")
     code = b"".join(path.read_bytes() for layer in layers for path in sorted((PACKAGE / layer).rglob("*.py")))
     return out / f".resume-{hashlib.sha256(code + command.encode()).hexdigest()[:12]}.sqlite"
 

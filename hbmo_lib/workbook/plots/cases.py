@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...algorithms.bees import Array
-from ...driver.fit import FitResult
+from ...calibration.fit import FitResult
 from ...problems import water
 from .style import GREY, INK, METHOD_COLOURS, SKY, canvas, legend_below
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..algorithms.bees import Array
 from ..algorithms.checks import check_choice, check_number
-from .minimize import minimize
+from ..driver.minimize import minimize
+from ..driver.problem import LeastSquares, Problem
+from ..driver.result import Result
+from ..driver.space import Pairs, as_pairs, parse_bounds
+from ..driver.warn import warn
 from .observations import observations
-from .problem import LeastSquares, Problem
-from .result import Result
-from .space import Pairs, as_pairs, parse_bounds
-from .warn import warn
 
 EVALS_PER_PARAMETER = 5000
 MOST_RESIDUALS = 1000  # that guide hbmo-plus, and that a journal keeps, for each evaluation
