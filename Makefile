@@ -34,6 +34,7 @@ benchmark: .venv/.extras  ## the timings in docs/performance.md
 	$(BIN)/python tests/benchmarks/release.py
 	$(BIN)/python tests/benchmarks/redraw.py
 	$(BIN)/python tests/benchmarks/scale.py
+	$(BIN)/python tests/benchmarks/tables.py
 
 .venv/.base: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed; name it with make PYTHON=...")'

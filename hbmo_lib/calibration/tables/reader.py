@@ -1,18 +1,20 @@
 """The way from a file to a DataFrame."""
 
 import os
-import unicodedata
 from collections.abc import Iterable, Mapping
-from typing import Literal
+from contextlib import suppress
+from typing import Any, Literal
 
 import pandas as pd
 
-from .cells import DeclaredMissing, Row, plain_number
-from .columns import Column, detect_decimal, is_numeric, to_numbers, to_text_or_dates
-from .layout import describe, find_table
-from .text import SPACES, WIDE_SPACES, decode, split_text
-from .xlsx import MAX_CELLS, read_sheet
+from ...driver.warn import warn
+from . import sentinels
+from .cells import Doubt
+from .grid import read_grid, skipped
+from .table import as_table
+from .text import SPACES, WIDE_SPACES
 
+MOST_DOUBTS = 12  # that are followed up for one message
 MAX_FILE_MB = 20
 
 
@@ -31,9 +33,20 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV, space-aligned or xlsx table, detecting what the arguments leave open.
 
-    An ambiguous file raises a ValueError that names the argument to pass. The arguments mean what they
-    do in pandas, except that `dtype` only keeps columns as text. A units row goes to `attrs["units"]`.
+    An ambiguous file raises a ValueError with every doubt, and the call that reads it. The arguments mean what
+    they do in pandas, except that `dtype` only keeps columns as text. A units row goes to `attrs["units"]`.
     """
+    options: dict[str, Any] = {
+        "encoding": encoding,
+        "sep": sep,
+        "decimal": decimal,
+        "header": header,
+        "skiprows": skiprows if isinstance(skiprows, int) else list(skiprows),
+        "skipfooter": skipfooter,
+        "sheet_name": sheet_name,
+        "na_values": [na_values] if isinstance(na_values, str | int | float) else list(na_values),
+        "dtype": dict(dtype or {}),
+    }
     try:
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
@@ -41,42 +54,60 @@ def read_table(
             raise ValueError(f"sep must be one character, r'{SPACES}' or r'{WIDE_SPACES}', not {sep!r}")
         if header not in (None, "infer") and not (type(header) is int and header >= 0):
             raise ValueError(f"header must be a row number from 0, None or 'infer', not {header!r}")
-        data = read_bytes(path)
-        skip = range(skiprows) if isinstance(skiprows, int) else set(skiprows)
-        if data.startswith(b"PK\x03\x04"):
-            rows, sep = read_sheet(data, sheet_name, skip), None
-        else:
-            rows, sep = split_text(decode(data, encoding), sep, decimal, skip)
-        markers = {str(na_values)} if isinstance(na_values, str | int | float) else set(map(str, na_values))
-        # Markers are replaced first, so that one in the first row does not make it look like a header.
-        rows = [
-            Row(line, [DeclaredMissing("NA") if cell and cell in markers else cell for cell in cells])
-            for line, cells in rows
-        ]
-        names, units, body = find_table(rows, header, skipfooter)
-        columns, unit_of = collect_columns(names, units, body, sep)
-        as_text = dtype or {}
-        if any(name not in columns or kind is not str for name, kind in as_text.items()):
-            raise ValueError(f"dtype must map names among {list(columns)} to str, not {dtype!r}")
-        numeric = {
-            name: cells for name, cells in columns.items() if name not in as_text and is_numeric(name, cells)
-        }
-        mark = decimal or detect_decimal(list(numeric.values()), sep)
-        missing = {float(plain) for marker in markers if (plain := plain_number(marker, "."))}
-        lines = [row.line for row in body]
-        table = pd.DataFrame(
-            {
-                name: to_numbers(cells, lines, mark, missing)
-                if name in numeric
-                else to_text_or_dates(cells, lines)
-                for name, cells in columns.items()
-            }
-        )
+        table = _read(data := read_bytes(path), **options)
+    except Doubt as doubt:
+        raise ValueError(_all_doubts(os.fspath(path), data, options, doubt)) from None
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
-    if unit_of:
-        table.attrs["units"] = unit_of
+    suspects = {
+        name: found
+        for name, values in table.select_dtypes("number").items()
+        if (found := sentinels.suspects(values))
+    }
+    if markers := sorted({each for found in suspects.values() for each in found}):
+        listed = ", ".join(f"{each:.10g}" for each in markers)
+        warn(
+            f"{os.fspath(path)}: {listed} in {', '.join(map(repr, suspects))} lies far outside the other values. "
+            f"If it marks a missing value, pass na_values=[{listed}]."
+        )
     return table
+
+
+def _all_doubts(path: str, data: bytes, options: dict[str, Any], doubt: Doubt) -> str:
+    """Settle each doubt in its likeliest way and read on, so that the user is refused only once."""
+    causes = [f"{path}: {doubt}"]
+    for _ in range(MOST_DOUBTS):
+        if not doubt.likeliest:
+            break
+        for name, value in doubt.likeliest.items():
+            old = options[name]
+            if name == "skiprows" and old and not (isinstance(old, int) and isinstance(value, int)):
+                value = sorted({*skipped(old), *skipped(value)})
+            options[name] = old + value if name == "na_values" else old | value if name == "dtype" else value
+        try:
+            _read(data, **options)
+        except Doubt as further:
+            causes.append(str(doubt := further))
+        except ValueError as error:
+            causes.append(str(error))
+            break
+        else:
+            unset: dict[str, list[Any]] = {"header": ["infer"], "skiprows": [0, []]}
+            given = [
+                f"{name}={value!r}"
+                for name, value in options.items()
+                if value not in unset.get(name, [None, [], {}])
+            ]
+            call = f"read_table({', '.join([repr(path), *given])})".replace(repr(str), "str")
+            return ".\nAlso ".join(causes) + f".\nIf the likeliest reading is right, this reads it: {call}"
+    return ".\nAlso ".join(causes[:3])
+
+
+def _read(data: bytes, *, na_values: list[Any], dtype: dict[Any, Any], **options: Any) -> pd.DataFrame:
+    markers = set(map(str, na_values)) - {""}
+    with suppress(Doubt):  # the middle of a long file may settle it
+        return as_table(read_grid(data, markers, True, **options), markers, dtype, options["decimal"])
+    return as_table(read_grid(data, markers, False, **options), markers, dtype, options["decimal"])
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -89,39 +120,3 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an xls or encrypted workbook; save it as xlsx without a password")
     return data
-
-
-def collect_columns(
-    names: Row | None, units: Row | None, body: list[Row], sep: str | None
-) -> tuple[dict[str | int, Column], dict[str | int, str]]:
-    """Give the columns that have a name or a cell, and their units. A worksheet has no `sep`."""
-    first = names or body[0]
-    width = max(len(row.cells) for row in [first, *body])
-    if width * len(body) > MAX_CELLS:
-        raise ValueError(f"spans more than {MAX_CELLS:,} cells; save only the cells you need")
-    # Tabs doubled for alignment shift the cells of the rows that have fewer of them.
-    doubled_tabs = sep == "\t" and "\t\t" in "\t".join(first.cells).strip("\t")
-    for row in body if sep else []:
-        if any(row.cells[len(first.cells) :]) or (doubled_tabs and len(row.cells) < len(first.cells)):
-            raise ValueError(
-                f"{describe(row)} does not line up with {describe(first)}; quote cells that hold the "
-                f"separator, or pass sep= or skiprows=[{row.line - 1}]"
-            )
-    columns: dict[str | int, Column] = {}
-    unit_of: dict[str | int, str] = {}
-    for index in range(width):
-        cells = {line: row[index] for line, row in body if index < len(row) and row[index]}
-        label, unit = (
-            " ".join("".join(r.cells[index : index + 1]).split()) if r else "" for r in (names, units)
-        )
-        label = unicodedata.normalize("NFC", label)  # so that a typed "ö" finds one saved as o and ¨
-        if not (cells or label):
-            continue
-        name = (label or f"Unnamed: {len(columns)}") if names else len(columns)
-        copies = 0
-        while name in columns:
-            name = f"{label}.{(copies := copies + 1)}"
-        columns[name] = {line: cell for line, cell in cells.items() if not isinstance(cell, DeclaredMissing)}
-        if unit:
-            unit_of[name] = unit
-    return columns, unit_of

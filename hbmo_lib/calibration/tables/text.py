@@ -1,93 +1,56 @@
-"""Decode a text file and split its lines into cells."""
+"""Split lines of text into cells."""
 
-import codecs
 import csv
-import io
 import re
-from collections.abc import Container
+from collections.abc import Iterator
+from itertools import islice
 from statistics import mode
 
-from charset_normalizer import from_bytes
-
-from .cells import ODD_SPACES, Row, is_number, is_value
+from .block import main_run
+from .cells import COMMENT, Doubt, Row, is_number, is_value
 
 SPACES, WIDE_SPACES = r"\s+", r"\s{2,}"
 ONE_COLUMN = "\x1f"  # a separator that no line holds
-BYTE_ORDER_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),  # first, as it starts like UTF-16
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8": (codecs.BOM_UTF8,),
-}
-# Detectors guess badly from the few letters of a header. So Windows-1252 is taken only for unit signs,
-# and for letters inside Latin words that the Central European code page spells the same way.
-SURELY_WESTERN = re.compile(
-    r"[°µ±§€‰×·\xa0]|(?<![A-Za-z])(?:[cdkm]?m|ft|in|s|R)[²³](?![a-z])|(?<![A-Za-z])[–—’“]|[–—”](?![A-Za-z])"
-    r"|(?<=[A-Za-z])[äöüßéáíóúâîôçëÄÖÜÉ]{1,2}|[äöüéáíóúÄÖÜÉ](?=[A-Za-z])"
-)
+MOST_SAMPLED = 400  # lines, to find the separator and the columns
 # A unit in brackets belongs to the name before it, and a comment sign to the word after it.
 WORD = re.compile(r'"[^"]*"|(?:^[#%]\s+)?[^\W\d]\S* [(\[][^)\]]*[)\]]|(?:^[#%]\s+)?\S+')
 PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
+LABEL = re.compile(r"^\w+:(?=  )")  # before the names, as in "Data:   y   x"
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    marked = next((name for name, marks in BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
-    encoding = marked or encoding
-    if not encoding and data.count(0) > len(data) / 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"unknown encoding={encoding!r}; pass one such as 'cp1252'") from None
-    except UnicodeDecodeError as error:
-        text = data.decode("cp1252", errors="replace")
-        if encoding or not SURELY_WESTERN.sub("", text).isascii():
-            line = data.count(b"\n", 0, error.start)
-            guess = from_bytes(data[:100_000]).best()
-            raise ValueError(
-                f"line {line + 1}: {data.splitlines()[line][:60]!r} is not {encoding or 'UTF-8'}; pass "
-                "encoding='cp1252' (Western), 'cp1250' (Central European), 'cp1251' (Cyrillic) or another"
-                + (f" (a detector suggests {guess.encoding!r})" if guess else "")
-            ) from None
-    if "\0" in text:
-        raise ValueError("this is not text; save it as CSV or xlsx, or pass encoding=")
-    return re.sub(r"\r\n?", "\n", text.translate(ODD_SPACES).rstrip("\x1a"))
+def is_aligned(sep: str | None) -> bool:
+    return sep in (SPACES, WIDE_SPACES, " ")
 
 
-def split_text(
-    text: str, sep: str | None, decimal: str | None, skip: Container[int]
+def split_ends(
+    lines: list[str], middle: range, sep: str | None, decimal: str | None
 ) -> tuple[list[Row], str]:
-    """Give the rows and their separator. Skipped lines are blanked, which keeps the line numbers."""
-    lines = ["" if index in skip else line for index, line in enumerate(text.split("\n"))]
+    """The rows outside the `middle`, and their separator."""
+    ends = {index + 1: lines[index] for index in (*range(middle.start), *range(middle.stop, len(lines)))}
     if declared := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE):
-        sep, lines[0] = sep or declared[1], ""
-    sep = sep or detect_separator(lines, decimal)
-    if sep in (SPACES, WIDE_SPACES, " "):
-        return split_aligned(lines, wide_only=sep == WIDE_SPACES), sep
-    rows: list[Row] = []
-    # Unlike pandas' parser, this one tells which line a row came from.
-    padding = re.compile(rf'(?<=") +(?={re.escape(sep)}|$)')
-    source = io.StringIO("\n".join(padding.sub("", line) for line in lines))
-    reader = csv.reader(source, delimiter=sep, skipinitialspace=True, strict=True)
-    start = 1
-    try:
-        for cells in reader:
-            if cells:
-                rows.append(Row(start, [cell.strip() for cell in cells]))
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(
-            f"line {start}: cannot split {lines[start - 1][:60]!r} ({error}); "
-            f"correct its quotes or pass skiprows=[{start - 1}]"
-        ) from None
-    return rows, sep
-
-
-def detect_separator(lines: list[str], decimal: str | None) -> str:
-    """Prefer the separator that sets numbers free, since commas and spaces also occur inside cells."""
-    filled = [line.strip(" ") for line in lines if line.strip() and not line.startswith(("# ", "% "))]
-    sample = [
-        re.sub(r'"[^"]*"', lambda cell: "0" if is_value(cell[0][1:-1]) else "x", s) for s in filled[:500]
+        sep, ends[1] = sep or declared[1], ""
+    # The table's own lines can be told from prose before the separator is known.
+    rough = [
+        Row(number, re.split(r"[\s;|,]+", _unquoted(line).strip())[:50])
+        for number, line in islice(ends.items(), 5000)
+        if line.strip() and not COMMENT.match(line)
     ]
+    run = main_run(rough) or range(len(rough))
+    block = {row.line: ends[row.line] for row in rough[run.start : run.stop][-MOST_SAMPLED:]}
+    above = [ends[row.line] for row in rough[: run.start]]
+    sep = sep or _separator(block, above, decimal)
+    if is_aligned(sep):
+        return list(_split_aligned(ends, list(block.values()), wide_only=sep == WIDE_SPACES)), sep
+    return list(_split_delimited(ends, sep)), sep
+
+
+def _unquoted(line: str) -> str:
+    return re.sub(r'"[^"]*"', lambda cell: "0" if is_value(cell[0][1:-1]) else "x", line)
+
+
+def _separator(block: dict[int, str], above: list[str], decimal: str | None) -> str:
+    """Prefer the separator that sets numbers free, since commas and spaces also occur inside cells."""
+    sample = [_unquoted(line.strip(" ")) for line in block.values()]
     splits = {
         sep: [line.split(None if sep == SPACES else sep) for line in sample] for sep in [*"\t;|,", SPACES]
     }
@@ -101,59 +64,103 @@ def detect_separator(lines: list[str], decimal: str | None) -> str:
             (sep for sep in "\t;|," if 2 * sum(sep in line for line in sample) > len(sample)), ONE_COLUMN
         )
     fitting = [sep for sep, score in scores.items() if 2 * score > best]
+    if fitting[:1] == ["\t"] and any(map(_joins_numbers, splits["\t"][-1])) and SPACES in fitting:
+        names = above[-1] if above else ""
+        if "\t" not in names or len(names.split()) == len(splits[SPACES][-1]):
+            return SPACES
     if fitting[:1] == [","]:
         if decimal == "," and lone_numbers >= scores[","]:
             return ONE_COLUMN
         commas = mode(line.count(",") for line in sample if "," in line)
         alike = [line for line in sample if line.count(",") == commas]
+        names_alike = [line for line in map(_unquoted, above) if line.count(",") == commas]
         # A header such as "x,y" shows that commas separate. Without one they may sit inside numbers.
-        if not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in alike):
-            if SPACES in fitting:
+        if not any(
+            re.search(r"(?<!\d),|,(?!\d)", line)
+            for line in alike + names_alike[-3:] * (SPACES not in fitting)
+        ):
+            if SPACES in fitting and not (above and above[-1] in names_alike and ", " not in above[-1]):
                 return SPACES
             if all(map(is_number, alike)):
                 if decimal:
                     return ONE_COLUMN
-                raise ValueError(
-                    f"line {next(n for n, line in enumerate(lines, 1) if alike[0] in line)}: {alike[0]!r} "
-                    "may be one number or several; pass decimal=',' or '.' for one, or sep=',' for several"
+                raise Doubt(
+                    f"line {list(block)[sample.index(alike[0])]}: {alike[0]!r} may be one number or several; "
+                    "pass decimal=',' or '.' for one, or sep=',' for several",
+                    sep=",",
                 )
     return fitting[0] if fitting else ONE_COLUMN
 
 
-def split_aligned(lines: list[str], wide_only: bool) -> list[Row]:
+def _joins_numbers(cell: str) -> bool:
+    return len(cell.split()) > 1 and all(map(is_number, cell.split())) and not is_number(cell.strip())
+
+
+def _split_delimited(lines: dict[int, str], sep: str) -> Iterator[Row]:
+    padding, last = re.compile(rf'(?<=") +(?={re.escape(sep)}|$)'), 0
+
+    def onward(number: int) -> Iterator[str]:
+        while number in lines:
+            yield padding.sub("", lines[number]) + "\n"
+            number += 1
+
+    for number, line in lines.items():
+        if number <= last or not line:
+            continue
+        cells, fault = line.split(sep), ""
+        if '"' in line:
+            source = [line] if COMMENT.match(line) else onward(number)
+            reader = csv.reader(source, delimiter=sep, skipinitialspace=True, strict=True)
+            try:
+                cells, last = next(reader), number + reader.line_num - 1
+            except csv.Error as error:
+                fault = f"cannot split {line[:60]!r} for its quotes ({error})"
+        yield Row(number, list(map(str.strip, cells)), fault, line[0] == '"')
+
+
+def _split_aligned(lines: dict[int, str], block: list[str], wide_only: bool) -> Iterator[Row]:
     """Split at spaces, keeping single ones inside cells where wider gaps mark the columns."""
-    lines = [line.expandtabs() for line in lines]
-    data = [line for line in lines if any(map(is_number, line.split())) and line[0] not in "#%"] or lines
-    phrases = [PHRASE.findall(line) for line in data[-500:]]
+    block = [line.expandtabs() for line in block]
+    phrases = [PHRASE.findall(line) for line in block]
     joins_numbers = any(" " in cell and all(map(is_number, cell.split())) for row in phrases for cell in row)
-    wide = wide_only or (mode(map(len, phrases)) > 1 and not joins_numbers)
+    wide = wide_only or (mode([*map(len, phrases)] or [0]) > 1 and not joins_numbers)
     patterns = [PHRASE] if wide_only else [PHRASE, WORD] if wide else [WORD, PHRASE]
-    found = [list(patterns[0].finditer(line)) for line in data[-500:]]
-    width = mode(map(len, found))
+    found = [list(patterns[0].finditer(line)) for line in block]
+    width = max(mode([*map(len, found)] or [0]), len(found[0]) if len(found) == 2 else 0)
     columns = zip(*(row for row in found if len(row) == width), strict=True)
     spans = [(min(cell.start() for cell in cells), max(cell.end() for cell in cells)) for cells in columns]
-    rows, inside_data = [], False
-    for number, line in enumerate(lines, 1):
-        if not line.strip():
+    for number, line in lines.items():
+        if not (line := line.expandtabs()).strip():
             continue
-        options = [list(pattern.finditer(line)) for pattern in patterns]
-        if line[0] in "#%" and not wide_only:
-            options.insert(0, list(WORD.finditer(line)))
-        matches = next((option for option in options if len(option) == width), list(PHRASE.finditer(line)))
-        cells = [match[0].strip('"') for match in matches]
-        words = line.split()
-        is_data = all(map(is_value, words)) or (inside_data and is_number(words[-1]) and ":" not in line)
-        if len(cells) == width and any(map(is_number, cells)):
-            inside_data = True
-        if len(cells) != width and line[0] not in "#%" and (len(cells) > 1 or is_data):
+        if (
+            LABEL.match(line)
+            and len(rest := PHRASE.findall(line)[1:]) == width > 1
+            and not any(map(is_value, rest))
+        ):
+            yield Row(number, rest)
+            continue
+        is_comment = line[0] in "#%"
+        options = (
+            list(pattern.finditer(line)) for pattern in [WORD] * (is_comment and not wide_only) + patterns
+        )
+        matches = next((option for option in options if len(option) == width), None) or list(
+            PHRASE.finditer(line)
+        )
+        cells, fault = [match[0].strip('"') for match in matches], ""
+        if len(cells) != width and not is_comment:
             # Only its position tells which cell a short line lacks.
             under = [[m[0] for m in matches if m.start() < end and start < m.end()] for start, end in spans]
-            if wide and sum(map(len, under)) == len(cells) == sum(map(bool, under)):
+            words = [word.strip('"') for word in WORD.findall(line)]
+            is_data = all(map(is_value, words)) or (is_number(words[-1]) and ":" not in line)
+            if (
+                wide
+                and sum(map(len, under)) == len(cells) == sum(map(bool, under))
+                and (len(cells) > 1 or is_data)
+            ):
                 cells = ["".join(cell).strip('"') for cell in under]
             elif is_data:
-                raise ValueError(
-                    f"line {number}: {line.strip()[:60]!r} does not fit {width} columns; "
-                    f"write NA in empty cells, or pass sep= or skiprows=[{number - 1}]"
-                )
-        rows.append(Row(number, cells))
-    return rows
+                cells = words if is_value(words[0]) else cells
+                fault = f"{line.strip()[:60]!r} does not fit {width} columns (an empty cell needs NA)"
+            elif len(words) == width - 1 and (width < 4 or '"' in line or len(cells) == 1):
+                cells = words  # the names of a table with row names, perhaps
+        yield Row(number, cells, fault, line[0] == '"')

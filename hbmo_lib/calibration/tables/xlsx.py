@@ -10,7 +10,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from .cells import ODD_SPACES, Row, StoredDate, StoredNumber, is_number
+from .cells import ODD_SPACES, Doubt, Row, StoredDate, StoredNumber, is_number
 
 MAX_UNPACKED_MB = 100
 MAX_CELLS = 5_000_000
@@ -54,7 +54,8 @@ def choose_sheet(sheets: list[Any], sheet_name: str | int | None) -> str:
         chosen = [sheet for index, sheet in enumerate(sheets) if sheet_name in (index, sheet.title)]
     if len(chosen) != 1:
         cause = "several sheets hold data" if chosen else f"there is no sheet {sheet_name!r}"
-        raise ValueError(f"{cause}; pass sheet_name= with one of {[sheet.title for sheet in sheets]}")
+        message = f"{cause}; pass sheet_name= with one of {[sheet.title for sheet in sheets]}"
+        raise Doubt(message, sheet_name=chosen[0].title) if chosen else ValueError(message)
     return str(chosen[0].title)
 
 
