@@ -1,26 +1,17 @@
-import json
+from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
-from numpy import exp
+from nist import MODELS, NIST, box, printing
+from scipy.optimize import curve_fit
+from spotpy import objectivefunctions
 
 from hbmo_lib import fit, read_table
 from hbmo_lib.problems.water import muskingum
 
-NIST = json.loads((ROOT / "tests/fixtures/nist.json").read_text())["problems"]
-MODELS = {
-    "Bennett5": lambda x, a, b, c: a * (b + x) ** (-1 / c),
-    "BoxBOD": lambda x, a, b: a * (1 - exp(-b * x)),
-    "Eckerle4": lambda x, a, b, c: a / b * exp(-0.5 * ((x - c) / b) ** 2),
-    "Lanczos3": lambda x, a, b, c, d, e, f: a * exp(-b * x) + c * exp(-d * x) + e * exp(-f * x),
-    "MGH09": lambda x, a, b, c, d: a * (x * x + x * b) / (x * x + x * c + d),
-    "MGH10": lambda x, a, b, c: a * exp(b / (x + c)),
-    "MGH17": lambda x, a, b, c, d, e: a + b * exp(-x * d) + c * exp(-x * e),
-    "Rat43": lambda x, a, b, c, d: a / (1 + exp(b - c * x)) ** (1 / d),
-    "Thurber": lambda x, *b: np.polyval(b[3::-1], x) / np.polyval([*b[:3:-1], 1], x),
-}
 X, Y = np.arange(5.0), np.array([1.0, 3.0, 4.0, 8.0, 9.0])
 LINE = [(-9, 9), (-9, 9)]
 
@@ -30,24 +21,31 @@ def line(x, slope, offset):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("seed", [11, 12])
-def test_hard_regressions_reach_the_certified_sum_of_squares(name, seed):
+def test_all_of_nists_regressions_reach_the_certified_minimum(name):
     data = NIST[name]
-    bounds = np.sort([[0.02 * value, 30 * value] for value in data["parameters"]])
-    least = data["sum_of_squares"]
-    result = fit(MODELS[name], data["x"], data["y"], bounds, seed=seed, target=least * (1 + 1e-6))
-    assert result.fun == pytest.approx(least, rel=1e-6)
+    least = data["sum_of_squares"] * (1 + 1e-6) + 1e-20
+    assert fit(MODELS[name], data["x"], data["y"], box(name, signed=True), seed=1, target=least).success
+
+
+@pytest.mark.parametrize("name", ["Chwirut1", "Hahn1", "Kirby2", "MGH09", "Rat43", "Roszman1"])
+def test_so_does_a_model_that_prints_five_digits(name):
+    data = NIST[name]
+    least = 1.01 * data["sum_of_squares"]
+    assert fit(
+        printing(MODELS[name]), data["x"], data["y"], box(name), seed=1, max_evals=5000, target=least
+    ).success
 
 
 def test_muskingum_in_29_of_30_seeds():
     data = read_table(ROOT / "data/wilson_flood.csv")
     bounds = [(0.01, 1.2), (0.01, 0.5), (1, 2.5)]
     fits = [
-        fit(muskingum, data["inflow"], data["outflow"], bounds, max_evals=3000, seed=seed)
+        fit(muskingum, data["inflow"], data["outflow"], bounds, max_evals=3000, seed=seed, target=36.76792)
         for seed in range(30)
     ]
     assert sum(round(each.fun, 4) == 36.7679 for each in fits) >= 29
-    assert fits[0].params == pytest.approx({"K": 0.51749, "x": 0.28692, "m": 1.86809}, abs=2e-5)
+    whole = fit(muskingum, data["inflow"], data["outflow"], bounds, max_evals=3000, seed=0)
+    assert whole.params == pytest.approx({"K": 0.51749, "x": 0.28692, "m": 1.86809}, abs=2e-5)
 
 
 def test_the_report_against_a_line_worked_out_by_hand(method):
@@ -145,3 +143,201 @@ def test_a_journal_resumes_a_fit_and_refuses_other_data(tmp_path):
 def test_bad_input_is_named(change, words):
     with pytest.raises(ValueError, match=words):
         fit(**{"model": line, "xdata": X, "ydata": Y, "bounds": LINE} | change)
+
+
+T = np.arange(9.0)
+QUICK = {"seed": 1, "max_evals": 600}
+
+
+def decay(t, a, k):
+    return a * np.exp(-k * t)
+
+
+@pytest.mark.parametrize(
+    "model", [decay, np.vectorize(decay), lambda t, *, k, a: decay(t, a, k), lambda t, **p: decay(t, **p)]
+)
+def test_a_dict_in_another_order(model):
+    bounds, options = {"k": (0, 5), "a": (0, 10)}, {"seed": 1, "max_evals": 500}
+    assert fit(model, T, decay(T, 3, 0.7), bounds, **options).params == pytest.approx({"a": 3, "k": 0.7})
+    for whole, x0 in (([True, False], [2, 7.5]), ({"k": True}, {"a": 7.5, "k": 2})):
+        found = fit(model, T, decay(T, 3.4, 1), bounds, integrality=whole, **options)
+        assert found.params == pytest.approx({"a": 3.4, "k": 1}) and found.x.tolist() == list(
+            found.params.values()
+        )
+        assert fit(model, T, T, bounds, x0=x0, max_evals=1).params == {"a": 7.5, "k": 2}
+
+
+def power(t, a=1, n=1, k=0):
+    return a * t**n + k
+
+
+@pytest.mark.parametrize(
+    "model, bounds",
+    [
+        (power, {"k": (0, 9), "a": (0, 5)}),
+        (partial(power, n=1), [(0, 5), (0, 9)]),
+        (lambda t, a, *, k: a * t + k, [(0, 5), (0, 9)]),
+    ],
+)
+def test_defaulted_partial_and_keyword_only_parameters(method, model, bounds):
+    assert fit(model, T, 2 * T + 3, bounds, method=method, seed=1).params == pytest.approx(
+        {"a": 2, "k": 3}, abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    "option, words",
+    [({"sigma": Y}, r"weights=1 / sigma\*\*2"), ({"p0": [1, 1]}, "x0="), ({"x0": {"slope": 1}}, "lacks offset"),
+     ({"warmup": 5}, "warmup"), ({"holdout": [True]}, "holdout"), ({"holdout": 3}, "holdout"),
+     ({"holdout": slice(0, 9)}, "nothing to fit"), ({"ydata": Y * 1j}, "imaginary"),
+     ({"ydata": -Y, "loss": "log_nse"}, "not negative"), ({"ydata": 0 * Y, "loss": "nse"}, "vary")],
+)  # fmt: skip
+def test_errors_name_what_to_write(option, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        fit(**{"model": line, "xdata": X, "ydata": Y, "bounds": LINE} | option)
+
+
+DAYS = pd.date_range("2021-03-01", periods=9)
+
+
+@pytest.mark.parametrize(
+    "xdata, in_days",
+    [
+        (pd.Series(DAYS), lambda t: (t - DAYS[0]).dt.days),
+        (DAYS, lambda t: (t - DAYS[0]).days),
+        (DAYS.tz_localize("UTC"), lambda t: t.day - 1),
+        (DAYS.to_numpy(), lambda t: (t - t[0]) / np.timedelta64(1, "D")),
+        (pd.Series(DAYS - DAYS[0]), lambda t: t.dt.days),
+        (
+            [date(2021, 3, 1) + timedelta(day) for day in range(9)],
+            lambda t: np.array([each.day - 1 for each in t]),
+        ),
+        (T * 1j, np.imag),
+    ],
+)
+def test_times_and_complex_inputs_arrive_as_given_and_their_gaps_are_missing(xdata, in_days):
+    def model(t, a):
+        return a * np.asarray(in_days(t))
+
+    assert fit(model, xdata, 2 * T, [(0, 9)], **QUICK).x == pytest.approx([2])
+    gappy = xdata.where(T != 4) if hasattr(xdata, "where") else np.array(xdata)
+    if isinstance(gappy, np.ndarray):
+        gappy[4] = None
+    with pytest.raises(ValueError, match=r"xdata has 1 missing.*\[4\]"):
+        fit(model, gappy, 2 * T, [(0, 9)])
+    with pytest.warns(UserWarning, match="splices"):
+        result = fit(model, gappy, 2 * T, [(0, 9)], missing="drop", **QUICK)
+    assert result.dropped == 1 and result.x == pytest.approx([2])
+
+
+@pytest.mark.parametrize(
+    "xdata, shape",
+    [
+        ({"t": T, "unit": 2}, lambda x: x["t"] * x["unit"]),
+        (np.meshgrid(T, T[:4]), lambda x: (x[0] + x[1] ** 2).ravel()),
+        (T, lambda t: np.r_[t, t * t]),
+        ((T, T[:3]), lambda x: np.r_[x[0], x[1]]),
+        (None, lambda x: T),
+    ],
+)
+def test_inputs_of_any_shape(method, xdata, shape):
+    result = fit(lambda x, a: a * shape(x), xdata, 2 * shape(xdata) + 1, [(0, 5)], method=method, **QUICK)
+    assert result.x == pytest.approx(
+        curve_fit(lambda _, a: a * shape(xdata), 0, 2 * shape(xdata) + 1)[0], abs=1e-3
+    )
+
+
+def test_a_surface_may_keep_its_shape_but_not_be_transposed():
+    mesh = np.meshgrid(T, T[:4])
+    assert fit(
+        lambda x, a: a * x[0] + x[1], mesh, 2 * mesh[0] + mesh[1], [(0, 5)], **QUICK
+    ).x == pytest.approx([2])
+    with pytest.raises(ValueError, match=r"shape \(9, 4\)"):
+        fit(lambda x, a: a * x[0].T, mesh, mesh[0], [(0, 5)])
+
+
+def test_series_are_aligned_by_their_labels_or_paired_with_a_warning():
+    x, weights = pd.Series(T, DAYS), pd.Series(T < 8, DAYS) * 1.0
+    y = (2 * x).mask(x == 8, 99)
+    assert fit(
+        lambda x, a: a * x, x, y[::-1], [(0, 9)], weights=weights.sample(frac=1, random_state=0), **QUICK
+    ).x == pytest.approx([2])
+    with pytest.warns(UserWarning, match="ydata has other index labels"):
+        assert fit(lambda x, a: a * x, x, pd.Series(2 * T), [(0, 9)], **QUICK).x == pytest.approx([2])
+
+
+@pytest.mark.parametrize("wrap", [pd.DataFrame, dict])
+def test_a_model_may_edit_its_table(method, wrap):
+    def model(table, a):
+        table["t"] /= 60
+        return a * table["t"]
+
+    assert fit(
+        model, table := wrap({"t": 60 * T}), 2 * T, [(0, 9)], method=method, **QUICK
+    ).x == pytest.approx([2], abs=1e-3)
+    assert (table["t"] == 60 * T).all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("missing", ["raise", "drop"])
+def test_gaps_in_the_outcome_or_in_unused_columns_take_no_rows_from_the_model(missing):
+    table = pd.DataFrame({"rain": T + 1, "flow": np.where(T < 2, np.nan, 2 * np.cumsum(T + 1))})
+    table = table.assign(flag=[None] * 8 + ["E"], quality=np.where(T == 5, 1, np.nan), unused=np.nan)
+    result = fit(
+        lambda d, k: k * np.cumsum(d["rain"]), table, table["flow"], [(0, 9)], missing=missing, **QUICK
+    )
+    assert result.x == pytest.approx([2]) and result.dropped == 2 and np.isfinite(result.fitted).all()
+
+
+def test_a_gap_that_the_model_would_swallow_is_still_named():
+    table = pd.DataFrame({"rain": np.where(T == 3, np.nan, T)})
+    with pytest.raises(ValueError, match=r"xdata has 1 missing.*\[3\]"):
+        fit(lambda d, k: k * np.cumsum([max(0, each) for each in d["rain"] + 1]), table, T, [(0, 9)])
+
+
+@pytest.mark.parametrize("loss", ["squared", "cauchy", "nse", "log_nse", "kge", np.abs])
+def test_rows_of_weight_zero_are_not_scored(loss):
+    observed = np.r_[-9, 2 * np.log(T[1:] + 1)]
+    result = fit(
+        lambda x, a: a * np.log(x + (x > 0)), T, observed, [(0, 5)], weights=T > 0, loss=loss, **QUICK
+    )
+    assert (result.x[0], result.nse, result.rmse) == pytest.approx((2, 1, 0), abs=1e-5)
+
+
+def test_more_parameters_than_points():
+    with pytest.warns(UserWarning, match=r"more parameters \(2\) than points \(1\)"):
+        fit(line, [1], [2], LINE, max_evals=9)
+
+
+@pytest.mark.parametrize(
+    "loss, theirs",
+    [
+        ("nse", objectivefunctions.nashsutcliffe),
+        ("log_nse", objectivefunctions.lognashsutcliffe),
+        ("kge", objectivefunctions.kge),
+    ],
+)
+def test_efficiencies_against_spotpys_with_a_warm_up_and_a_held_out_period(method, loss, theirs, rng):
+    t = np.arange(60.0)
+    observed = (3 + np.sin(t / 3)) * rng.lognormal(0, 0.2, 60)
+    observed[:10] = np.nan
+
+    def model(t, level, swing):
+        return level + swing * np.sin(t / 3)
+
+    options = {"loss": loss, "warmup": 10, "holdout": t >= 40, "method": method, "seed": 1, "max_evals": 2000}
+    result = fit(model, t, observed, [(2, 5), (0, 1.9)], **options)
+    own = theirs(observed[10:40], result.fitted[10:40])
+    assert (
+        result.fun == pytest.approx(own) == getattr(result, loss) and result.history["fun"][-1] == result.fun
+    )
+    assert result.scores["held out"][loss] == pytest.approx(theirs(observed[40:], result.fitted[40:]))
+    grid = [
+        theirs(observed[10:40], model(t[10:40], a, b))
+        for a in np.linspace(2, 5, 13)
+        for b in np.linspace(0.1, 1.9, 13)
+    ]
+    assert own >= max(grid) - 1e-6 and "held out" in repr(result)
+    assert fit(model, t, observed, [(2, 5), (0, 1.9)], **options, target=own - 0.1).stop == "target"
+    observed[40:] = 99
+    assert np.array_equal(fit(model, t, observed, [(2, 5), (0, 1.9)], **options).x, result.x)

@@ -12,9 +12,11 @@ def as_number(value: Any) -> float:
     if isinstance(value, float):
         return value
     if isinstance(value, np.ndarray | list | tuple):
-        if np.size(value) != 1:
+        if (value.size if isinstance(value, np.ndarray) else len(value)) != 1:
             raise ValueError(f"The objective must return one number, but returned {_describe(value)}.")
-        return np.nan if np.ma.is_masked(value) else as_number(np.asarray(value).item())
+        if not isinstance(value, np.ndarray):
+            return as_number(value[0])
+        return np.nan if np.ma.is_masked(value) else as_number(value.item())
     if not hasattr(value, "__float__") and hasattr(value, "__array__"):
         return as_number(np.asarray(value))
     if isinstance(value, str | bytes | np.complexfloating) or not hasattr(value, "__float__"):

@@ -1,0 +1,117 @@
+"""The user's model: which parameter is which, and how it is called."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..algorithms.bees import Array
+from ..algorithms.checks import check_choice
+from ..driver.space import Pairs, as_pairs
+from ..driver.warn import warn
+
+
+class Model:
+    """`names` and `bounds` are in the model's own order, whatever the order of a dict of bounds."""
+
+    def __init__(
+        self, fun: Callable[..., Any], bounds: Any, extra: tuple[Any, ...], vectorized: bool
+    ) -> None:
+        self.fun, self.extra, self.vectorized = fun, extra, vectorized
+        is_named = isinstance(bounds, Mapping)
+        bounds, signature = bounds if is_named else as_pairs(bounds), _signature(fun)
+        kinds = {name: each.kind for name, each in signature.parameters.items()}
+        declared = [
+            name for name, kind in list(kinds.items())[1:] if kind in (0, 1, 3)
+        ]  # not *args or **kwargs
+        positional, takes_more = (
+            [name for name in declared if kinds[name] < 2],
+            inspect.Parameter.VAR_POSITIONAL in kinds.values(),
+        )
+        if not is_named:
+            fixed = fun.keywords if isinstance(fun, functools.partial) else {}
+            free = positional if takes_more else [name for name in declared if name not in fixed]
+            names = (free + [f"p{index}" for index in range(len(free), len(bounds))])[: len(bounds)]
+        else:
+            takes_any = inspect.Parameter.VAR_KEYWORD in kinds.values() or (
+                takes_more and len(positional) < len(bounds)
+            )
+            for name in () if takes_any else bounds:
+                check_choice("parameter", name, declared)
+            names = [name for name in declared if name in bounds] + [
+                name for name in bounds if name not in declared
+            ]
+        self.names, self._written = names, list(bounds) if is_named else names
+        self.bounds = as_pairs(Pairs(bounds[name] for name in names)) if is_named else bounds
+        self._in_turn = names[: len(positional)] == positional[: len(names)] and (
+            takes_more or len(names) <= len(positional)
+        )
+        self._extra_names = [name for name in positional if name not in names][: len(extra)]
+        try:
+            self._call(signature.bind, None, range(len(names)))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"bounds has {len(names)} pairs, which does not suit the model {signature}: {error}."
+            ) from None
+
+    def _call(self, fun: Callable[..., Any], inputs: Any, params: Any) -> Any:
+        if self._in_turn:
+            return fun(inputs, *params, *self.extra)
+        return fun(
+            inputs, **dict(zip([*self.names, *self._extra_names], [*params, *self.extra], strict=True))
+        )
+
+    def __call__(self, inputs: Any, params: Array, shape: tuple[int, ...] | None = None) -> Array:
+        """Its values, flat, for one row of `params` or each of several. They must have the `shape` of the data."""
+        if self.vectorized and params.ndim == 1:
+            return self(inputs, params[None], shape)[0]
+        given = (
+            inputs.copy() if isinstance(inputs, np.ndarray) else copy.deepcopy(inputs)
+        )  # it may write there
+        values = np.asarray(
+            self._call(self.fun, given, params.T.copy()[..., None] if self.vectorized else params)
+        )
+        rows = params.shape[:-1]
+        shape = values.shape[len(rows) :] if shape is None else shape
+        is_transposed = len(shape) > 1 and values.ndim == len(rows + shape) and values.shape != rows + shape
+        if (
+            values.dtype.kind not in "fiub"
+            or is_transposed
+            or (values.ndim and values.size != np.prod(rows + shape))
+        ):
+            raise ValueError(
+                f"The model must return {np.prod(shape, dtype=int)} real numbers, one for each value of ydata, "
+                f"but returned {values.dtype} values of shape {values.shape}. "
+                f"xdata has shape {getattr(inputs, 'shape', None)}."
+            )
+        return (
+            (values if values.ndim else np.full(rows + shape, values))
+            .reshape(*rows, -1)
+            .astype(float, copy=False)
+        )
+
+    def in_order(self, option: str, values: Any, default: Any = None) -> Any:
+        """A value for each parameter, from a dict, or from a sequence in the order in which the bounds were written."""
+        if isinstance(values, Mapping):
+            for name in values:
+                check_choice(f"parameter in {option}", name, self.names)
+            if default is None and (lacking := [name for name in self.names if name not in values]):
+                raise ValueError(f"{option} lacks {', '.join(lacking)}.")
+            return [values.get(name, default) for name in self.names]
+        if self._written == self.names or np.shape(values)[-1:] != (len(self.names),):
+            return values
+        warn(
+            f"{option} is read in the order of bounds ({', '.join(self._written)}), but result.x has the model's "
+            f"({', '.join(self.names)}). Give {option} as a dict to leave no doubt."
+        )
+        return np.asarray(values)[..., [self._written.index(name) for name in self.names]]
+
+
+def _signature(fun: Callable[..., Any]) -> inspect.Signature:
+    try:
+        return inspect.signature(fun.pyfunc if isinstance(fun, np.vectorize) else fun)
+    except ValueError:  # a compiled function
+        return inspect.signature(lambda x, *params: None)
