@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT, contents, hbmo
@@ -28,7 +29,7 @@ def test_a_run_writes_every_published_file(quick):
         for folder in ("notebooks", "figures", "data")
         for path in (ROOT / folder).glob("[0-9]*")
     }
-    assert contents(quick).keys() == published and len(NOTEBOOKS) == 15
+    assert contents(quick).keys() == published and len(NOTEBOOKS) == 16
 
 
 def test_the_same_run_twice_gives_the_same_bytes_alone_and_on_one_core(quick, tmp_path):
@@ -96,3 +97,39 @@ def test_the_template_takes_another_file_and_other_columns(tmp_path):
     assert pd.read_csv(tmp_path / "there/data/12_fit.csv")["loss"][0] == pytest.approx(36.7679, abs=1e-4)
     wrong = hbmo("run", "12", "-p", "input_column", "inflwo", "--out", "there", cwd=tmp_path)
     assert "Did you mean 'inflow'" in wrong.stderr
+
+
+def test_the_template_takes_dates_two_inputs_and_another_model(tmp_path, rng):
+    rain, pet = rng.exponential(3, (2, 60))
+    dates = pd.date_range("2018-01-20", periods=60).strftime("%d.%m.%Y")
+    flow = 2 * rain + np.exp(-0.3 * pet) + rng.normal(0, 0.01, 60)
+    pd.DataFrame({"day": dates, "rain": rain, "pet": pet, "flow": flow}).to_csv(
+        tmp_path / "own.csv", index=False
+    )
+    notebook = nbformat.read(ROOT / "notebooks/12_your_own_problem.ipynb", 4)
+    (cell,) = (cell for cell in notebook.cells if cell.source.startswith("def model("))
+    cell.source = (
+        "def model(table, gain, loss_rate):\n"
+        "    return gain * table['rain'].to_numpy() * dt / 24 + np.exp(-loss_rate * table['pet'].to_numpy())\n"
+        "bounds = {'loss_rate': (0, 2), 'gain': (0, 9)}"
+    )
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    given = {
+        "data_file": "own.csv",
+        "time_column": "day",
+        "input_column": "rain, pet",
+        "output_column": "flow",
+    }
+    words = [word for pair in (given | {"runs": 1, "max_evals": 200}).items() for word in ("-p", *pair)]
+    hbmo("run", "mine.ipynb", *words, "--out", "there", cwd=tmp_path, check=True)
+    table = pd.read_csv(tmp_path / "there/data/12_uncertainty.csv", index_col=0)
+    assert table["value"].to_dict() == pytest.approx({"gain": 2, "loss_rate": 0.3}, abs=0.01)
+    assert table["stderr"].between(0, 0.01).all()
+
+
+def test_the_template_stops_at_a_fit_that_fails_everywhere(tmp_path):
+    (tmp_path / "dry.csv").write_text(
+        "hour,inflow,outflow\n0,14,3\n24,0,3\n48,0,2\n72,0,2\n96,0,1\n120,0,1\n"
+    )
+    done = hbmo("run", "12", "--quick", "-p", "data_file", "dry.csv", "--out", "there", cwd=tmp_path)
+    assert done.returncode and "ValueError: No evaluation was finite" in done.stderr

@@ -5,8 +5,10 @@ import time
 
 import ipywidgets as w
 
-from hbmo_lib import benchmark, run_study
+from hbmo_lib import benchmark, fit, read_table, run_study
+from hbmo_lib.problems import hanoi
 from hbmo_lib.problems.functions import FUNCTIONS
+from hbmo_lib.problems.water import muskingum
 from hbmo_lib.workbook import widgets
 
 
@@ -29,13 +31,16 @@ def seconds(control, count=3):
 if __name__ == "__main__":
     problems = [benchmark(name, dim) for name in FUNCTIONS for dim in (2, 10)]
     runs = run_study(["hbmo", "ga", "hbmo-plus"], problems, 30, 100, curve_points=40, progress=False)
-    panels = {
-        name: getattr(widgets, name)()
-        for name in widgets.__all__
-        if name not in ("Playground", "explore_results")
+    flood = read_table("data/wilson_flood.csv")
+    fitted = fit(muskingum, flood["inflow"], flood["outflow"], [(0.01, 1.2), (0.01, 0.5), (1, 2.5)], seed=1)
+    arguments = {
+        "explore_results": [{"runs": runs}],
+        "explore_network": [hanoi.BEST_KNOWN],
+        "explore_fit": [fitted, flood["hour"]],
     }
     print("\nSeconds a redraw, for the slowest control")
-    for name, panel in (panels | {"explore_results": widgets.explore_results({"runs": runs})}).items():
+    for name in sorted(set(widgets.__all__) - {"Playground"}):
+        panel = getattr(widgets, name)(*arguments.get(name, ()))
         panel.build()
         print(f"  {name:28} {max(map(seconds, panel.controls.values())):.2f}")
     playground = widgets.Playground()

@@ -1,12 +1,14 @@
 """Figures of a fitted model and of a reservoir schedule."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...algorithms.bees import Array
-from ...calibration.fit import FitResult
+from ...calibration.result import FitResult
 from ...problems import water
-from .style import GREY, INK, METHOD_COLOURS, SKY, canvas, legend_below
+from .style import GREEN, GREY, INK, METHOD_COLOURS, SKY, canvas, legend_below, stage
 
 
 def hydrograph(time: Array, inputs: Array, observed: Array, result: FitResult, names: list[str]) -> Figure:
@@ -23,6 +25,23 @@ def hydrograph(time: Array, inputs: Array, observed: Array, result: FitResult, n
     bottom.vlines(time, 0, result.residuals, color=colour)
     bottom.plot(time, result.residuals, ".", color=colour)
     bottom.set(xlabel=time_name, ylabel="residual")
+    return figure
+
+
+def trial(result: FitResult, times: Any, params: dict[str, float]) -> Figure:
+    """The model at `params`, beside the best fit."""
+    fit, times = result.calibrated(), np.asarray(times)
+    data, (figure, ax) = fit.data, stage()
+    with np.errstate(all="ignore"):
+        values = fit.model(data.x, np.array(list(params.values())), data.shape)
+        rmse = np.sqrt(np.mean((data.y[data.fitted] - values[data.fitted[data.run]]) ** 2))
+    ax.plot(times, data.y, "o", color=INK, markersize=4 if len(times) < 200 else 1.5, label="observed")
+    ax.plot(times, result.fitted, color=GREY, linestyle="--", linewidth=1, label="best fit")
+    ax.set_ylim(ax.get_ylim())  # so that the axes hold still
+    ax.plot(times[data.run], values, color=GREEN, label="your parameters")
+    score = f"RMSE {rmse:.4g}" if np.isfinite(rmse) else "The model fails here"
+    ax.set(title=f"{score}; the best fit has {result.rmse:.4g}", xlabel="time", ylabel="outcome")
+    legend_below(figure, ax)
     return figure
 
 

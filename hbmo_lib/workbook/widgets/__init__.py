@@ -2,6 +2,7 @@
 
 from .explorers import (
     explore_breeding,
+    explore_fit,
     explore_flight,
     explore_ga,
     explore_network,
@@ -15,6 +16,7 @@ from .playground import Playground
 __all__ = [
     "Playground",
     "explore_breeding",
+    "explore_fit",
     "explore_flight",
     "explore_ga",
     "explore_network",

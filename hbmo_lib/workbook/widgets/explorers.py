@@ -1,6 +1,7 @@
 """The panel of each notebook: which controls stand above which figure."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,9 +10,10 @@ from ...algorithms.bees import Array
 from ...algorithms.crossover import CROSSOVERS
 from ...algorithms.ga import GA
 from ...algorithms.hbmo import HBMO
+from ...calibration.result import FitResult
 from ...problems import hanoi
 from ...problems.functions import FUNCTIONS
-from ..plots import network, results, steps
+from ..plots import cases, network, results, steps
 from .panel import Choice, Panel, Slider
 
 
@@ -91,6 +93,17 @@ def explore_results(studies: dict[str, pd.DataFrame], curves: dict[str, pd.DataF
         dimension=Choice(dims[-1], dims),
         **({"study": Choice(name, list(studies))} if len(studies) > 1 else {}),
     )
+
+
+def explore_fit(result: FitResult, times: Any) -> Panel:
+    """Move the parameters of a fit against its data."""
+    fit = result.calibrated()
+    sliders = {
+        name: Slider(result.params[name], low, high, (high - low) / 500)
+        for name, (low, high) in zip(fit.model.names, fit.model.bounds, strict=True)
+        if low < high
+    }
+    return Panel(lambda **values: cases.trial(result, times, result.params | values), **sliders)
 
 
 def explore_network(design: Array) -> Panel:

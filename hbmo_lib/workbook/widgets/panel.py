@@ -74,7 +74,8 @@ class Slider(NamedTuple):
 
     def widget(self, label: str) -> w.Widget:
         kind = w.IntSlider if isinstance(self.step, int) else w.FloatSlider
-        limits = {"min": self.low, "max": self.high, "step": self.step}
+        limits: dict[str, Any] = {"min": self.low, "max": self.high, "step": self.step}
+        limits |= {"readout_format": ".4~g"} if kind is w.FloatSlider else {}
         return kind(
             value=self.value, **limits, description=label, style=WHOLE_LABEL, layout={"width": "320px"}
         )
@@ -92,7 +93,7 @@ class Choice(NamedTuple):
 class Panel(View):
     """Calls `draw` with the values of the controls whenever one changes."""
 
-    def __init__(self, draw: Callable[..., Figure], **controls: Slider | Choice) -> None:
+    def __init__(self, draw: Callable[..., Figure], /, **controls: Slider | Choice) -> None:
         self.draw, self.specs = draw, controls
 
     def still(self) -> bytes:
