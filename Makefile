@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: figures lab test lint bbob seeds benchmark
+.PHONY: figures lab test lint bbob catchment seeds benchmark
 
 figures: .venv/.base  ## run every notebook from nothing; rewrites figures/, data/ and the stored outputs
 	$(BIN)/hbmo run --fresh
@@ -25,6 +25,12 @@ bbob: .venv/.extras  ## measure hbmo-plus and its peers again, and publish the r
 	$(BIN)/hbmo run 11
 	rm -rf runs/bbob
 
+catchment: .venv/.extras  ## run the optimisers of notebook 15 again, and publish the results
+	$(BIN)/hbmo run 15 -p recompute true --out runs/catchment
+	cp runs/catchment/data/catchment/runs.csv data/catchment/
+	$(BIN)/hbmo run 15
+	rm -rf runs/catchment
+
 seeds: .venv/.base  ## judge the claims on five more seeds, and publish how they compare
 	$(BIN)/python tests/benchmarks/seeds.py
 	$(BIN)/hbmo run 08
@@ -43,5 +49,5 @@ benchmark: .venv/.extras  ## the timings in docs/performance.md
 	touch $@
 
 .venv/.extras: .venv/.base
-	$(INSTALL) --editable ".[test,bbob,dask]"
+	$(INSTALL) --editable ".[test,bbob,catchment,dask]"
 	touch $@

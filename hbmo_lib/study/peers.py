@@ -1,10 +1,14 @@
-"""Other optimisers, each on its defaults, behind one signature. They need the `bbob` extra.
+"""Other optimisers, each on its defaults, behind one signature. They need the `bbob` extra, or `catchment`.
 
 Each takes `fun` (one point at a time), the box, a budget and a seed, and runs until it stops by itself
 or `fun` raises.
 """
 
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -106,6 +110,52 @@ def minion(algorithm: str, fun: Any, low: Array, high: Array, budget: int, seed:
     ).optimize()
 
 
+def spotpy_sampler(name: str, fun: Any, low: Array, high: Array, budget: int, seed: int) -> None:
+    """SCE-UA with three complexes, since its default twenty would spend a short budget on the start; or DDS."""
+    import spotpy
+
+    sign = -1 if name == "dds" else 1  # DDS maximises
+    ranges = [
+        spotpy.parameter.Uniform(f"p{index}", least, most, minbound=least, maxbound=most)
+        for index, (least, most) in enumerate(zip(low, high, strict=True))
+    ]
+    setup = SimpleNamespace(
+        parameters=lambda: spotpy.parameter.generate(ranges),
+        simulation=lambda x: [fun(np.array(list(x)))],
+        evaluation=lambda: [0],
+        objectivefunction=lambda simulation, evaluation: sign * simulation[0],
+    )
+    with redirect_stdout(io.StringIO()):
+        sampler = getattr(spotpy.algorithms, name)(setup, dbformat="ram", save_sim=False, random_state=seed)
+        # SCE-UA counts some points twice.
+        sampler.sample(budget) if name == "dds" else sampler.sample(3 * budget, ngs=3)
+
+
+def race(solver: Solver, loss: Callable[[Array], float], bounds: Any, budget: int, seed: int) -> list[float]:
+    """Each value of `loss` that a peer gets to see. One that stops early starts again."""
+    losses: list[float] = []
+
+    def counted(x: Array) -> float:
+        if len(losses) == budget:
+            raise _Spent
+        losses.append(loss(x))
+        return losses[-1]
+
+    rng, (low, high) = np.random.default_rng(seed), np.array(bounds, float).T
+    with suppress(_Spent):
+        while len(losses) < budget:
+            solver(counted, low, high, max(budget - len(losses), 10), int(rng.integers(1, 2**31)))
+    return losses
+
+
+class _Spent(Exception):
+    pass
+
+
+SAMPLERS: dict[str, Solver] = {
+    "SCE-UA": partial(spotpy_sampler, "sceua"),
+    "DDS": partial(spotpy_sampler, "dds"),
+}
 PEERS: dict[str, Solver] = {
     "pycma": pycma,
     "BiteOpt": biteopt,

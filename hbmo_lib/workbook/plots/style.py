@@ -23,6 +23,8 @@ METHOD_COLOURS = {
     "SciPy dual annealing": RED,
     "SciPy DE": "#332288",
     "pymoo GA": SKY,
+    "SCE-UA": INK,
+    "DDS": PINK,
 }
 OTHER_COLOURS = (RED, SKY, PINK, INK, GREY, OLIVE)  # for whatever is not a method
 STYLE: dict[Any, Any] = {
