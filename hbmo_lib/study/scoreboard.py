@@ -56,8 +56,13 @@ def ablations() -> dict[str, HBMOPlus]:
 def measure_all(**options: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The runs on the clean suites, and those under the conditions. `options` are those of `bbob.measure`."""
     solvers: dict[str, Any] = {OURS: HBMOPlus(), "hbmo": HBMO(), "ga": GA()} | PEERS
-    clean = [bbob.measure(solvers, bbob.SUITES, **options)]
-    clean.append(bbob.measure(ablations(), {"BBOB": bbob.SUITES["BBOB"]}, **options))
+    on_main_suite = {
+        "pymoo GA": solvers.pop("pymoo GA")
+    } | ablations()  # it is slow, and only a check on our GA
+    clean = [
+        bbob.measure(solvers, bbob.SUITES, **options),
+        bbob.measure(on_main_suite, {"BBOB": bbob.SUITES["BBOB"]}, **options),
+    ]
     others = [
         bbob.measure(
             {OURS: ours} | {label: (PEERS | SPECIALISTS)[label] for label in peers}, {name: suite}, **options

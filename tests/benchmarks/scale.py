@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from distributed import Client
 
-from hbmo_lib import Problem, benchmark, minimize, run_study
+from hbmo_lib import HBMOPlus, Problem, benchmark, minimize, run_study
 from hbmo_lib.problems.functions import FUNCTIONS
 
 BOX = [(-5, 5)] * 10
@@ -41,10 +41,23 @@ def slow_objectives(folder):
         print(f"  {method:10} {one / two:.2f} times as fast; journal {kept / bare - 1:+.1%}")
 
 
+def batches():
+    run = {
+        "fun": slow,
+        "bounds": BOX,
+        "method": HBMOPlus(batch=2),
+        "max_evals": 1000,
+        "seed": 1,
+        "args": (0.02,),
+    }
+    one, two = (timed(minimize, **run, n_jobs=jobs) for jobs in (1, 2))
+    print(f"  with batch=2, hbmo-plus is {one / two:.2f} times as fast")
+
+
 def timeouts():
     print("\nA 20 ms objective with a timeout against without")
     for method in METHODS:
-        run = {"fun": slow, "bounds": BOX, "method": method, "max_evals": 500, "seed": 1, "args": (0.02,)}
+        run = {"fun": slow, "bounds": BOX, "method": method, "max_evals": 1000, "seed": 1, "args": (0.02,)}
         bare, guarded = (timed(minimize, **run, timeout=timeout) for timeout in (None, 60))
         print(f"  {method:10} {guarded / bare - 1:+.1%}")
 
@@ -91,6 +104,7 @@ def studies(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         slow_objectives(Path(folder))
+        batches()
         timeouts()
         dask_memory()
         studies(Path(folder))
