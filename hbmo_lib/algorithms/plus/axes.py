@@ -33,13 +33,13 @@ class AxisSearch:
         deep = int(min(max(task.budget / task.dim / 40, 4), 25))
         if hive.batch > GRID and all(self.separable.get(axis) for axis in axes):
             x = hive.best_x.copy()
-            x[axes] = yield from together([_search_line(hive, axis, deep) for axis in axes])
+            x[axes] = yield from together([search_line(hive, axis, deep) for axis in axes])
             yield from hive.evaluate(x[None])
             return broods[:0]
         for axis in axes:
             if axis not in self.separable:
                 self.separable[axis] = yield from _is_separable(hive, axis)
-            yield from _search_line(hive, axis, deep if self.separable[axis] else 1)
+            yield from search_line(hive, axis, deep if self.separable[axis] else 1)
         return broods[:0]
 
 
@@ -55,7 +55,7 @@ def _is_separable(hive: Hive, axes: int | Array) -> Search[bool]:
     return abs((moved - f) - (both - away)) < 1e-6 * abs(moved - f) + rounding < math.inf
 
 
-def _search_line(hive: Hive, axis: int, rounds: int) -> Search[float]:
+def search_line(hive: Hive, axis: int, rounds: int) -> Search[float]:
     """Returns the best place for this variable."""
     task, x = hive.task, hive.best_x
     low, high = task.low[axis], task.high[axis]

@@ -1,4 +1,4 @@
-"""hbmo-plus when the same point gives different values: the covariance worker alone, and averages."""
+"""hbmo-plus when the same point gives different values: the covariance worker, the axis search, and averages."""
 
 import math
 
@@ -6,25 +6,24 @@ import numpy as np
 
 from ..bees import Array, Bees
 from ..task import Belief, Colony, Search, Task
+from .axes import search_line
+from .hive import Hive
 from .strategy import Strategy
 
-START_SIGMA = 0.2
-DROWNED = (
-    0.4  # two values of one point that differ by this share of the samples' quartile range hide the slope
-)
+START_SIGMA, NEAR_SIGMA = 0.15, 0.01  # of a hunt from afar, and of one from where the axis search has led
+DROWNED = 0.35  # of the samples' quartile range; two values of a point so far apart hide the slope
 EXPLORING, FIRST_HUNT = 0.75, 0.9  # shares of the budget within which new hunts go on, and the first may
 MOST_REPEATS = 100  # of the answer, for its estimate; at most a fiftieth of the budget
+LINE_ROUNDS = 10  # of the search along one axis, each of four evaluations
+WIDEST = 0.15  # spread, as a share of the range
 
 
 class Hunt:
     """One Strategy that stops shrinking where the noise would hide the slope, and then averages its means."""
 
-    def __init__(self, task: Task, mean: Array, size: int) -> None:
-        self.task, self.strategy, self.span = (
-            task,
-            Strategy(mean, task.width, size, START_SIGMA),
-            4 + task.dim,
-        )
+    def __init__(self, task: Task, mean: Array, size: int, sigma: float = START_SIGMA) -> None:
+        self.task, self.strategy = task, Strategy(mean, task.width, size, sigma)
+        self.span = 4 + task.dim  # generations that are compared
         self.cost = size + 2  # of a generation: the mean is evaluated twice, to see the noise
         self.noise = 0.0
         self.held: list[Array] = []  # the means since the noise took over
@@ -32,30 +31,35 @@ class Hunt:
 
     @property
     def x(self) -> Array:
-        return (
-            np.mean(self.held[len(self.held) // 4 :], axis=0)
-            if self.held
-            else self.task.clip(self.strategy.mean)
-        )
+        return self._folded(np.mean(self.held[len(self.held) // 4 :] or [self.strategy.mean], axis=0))
 
-    @property
-    def is_settled(self) -> bool:
-        return len(self.held) > self.span or self.strategy.sigma * self.strategy.scales.max() < 1e-9
+    def _folded(self, genes: Array) -> Array:
+        """The bounds are mirrors. Clipping would draw the mean inward, when noise leaves nothing to draw it back."""
+        task = self.task
+        return task.clip(task.high - np.abs((genes - task.low) % (2 * task.width) - task.width))
+
+    def go_on(self, until: float) -> Search[None]:
+        """Until it has settled, or so many evaluations are spent."""
+        while self.task.spent + self.cost <= until:
+            if len(self.held) > self.span or self.strategy.sigma * self.strategy.scales.max() < 1e-9:
+                return
+            yield from self.generation()
 
     def generation(self) -> Search[None]:
         task, strategy = self.task, self.strategy
-        genes = task.clip(np.vstack((strategy.sample(task.rng), strategy.mean, strategy.mean)))
+        genes = self._folded(samples := np.vstack((strategy.sample(task.rng), strategy.mean, strategy.mean)))
         costs = (yield genes).costs
         order, sigma = costs[:-2].argsort(kind="stable"), strategy.sigma
-        strategy.learn(genes[order])
+        strategy.learn(samples[order])
         low, median, high = costs[order[len(order) * np.arange(1, 4) // 4]]
         self.medians.append(median)
         if math.isfinite(high - low + (gap := abs(costs[-1] - costs[-2]))):
             self.noise += 0.2 * ((min(gap / (high - low), 2) if high > low else 1) - self.noise)
         if self.noise > DROWNED:
             strategy.sigma = max(strategy.sigma, sigma)
+        strategy.sigma /= max((strategy.spreads / task.width).max() / WIDEST, 1)
         if self.noise > DROWNED or self.held:
-            self.held.append(task.clip(strategy.mean))
+            self.held.append(strategy.mean)
             if self._is_falling():  # then older means are no longer worth averaging
                 self.held = self.held[-self.span :]
         task.report(
@@ -79,13 +83,17 @@ def search_in_noise(task: Task, first: int, size: int, growth: float, batch: int
     hunts: list[Hunt] = []
     while task.spent + (size := size + -(size + 2) % batch) + 2 <= EXPLORING * end:
         hunts.append(hunt := Hunt(task, task.scatter(4).mean(axis=0) if hunts else x, size))
-        while (
-            not hunt.is_settled and task.spent + hunt.cost <= (EXPLORING if hunts[1:] else FIRST_HUNT) * end
+        yield from hunt.go_on((EXPLORING if hunts[1:] else FIRST_HUNT) * end)
+        if (
+            len(hunts) == 1
+            and (better := (yield from _along_axes(task, hunt.x, EXPLORING * end))) is not None
         ):
-            yield from hunt.generation()
+            hunts.append(Hunt(task, better, size, NEAR_SIGMA))
+            yield from hunts[-1].go_on(FIRST_HUNT * end)
         size = max(size, min(int(size * growth), 2000))
     if hunts:
-        hunt = yield from _best_of(hunts, min(task.budget // 20, end - task.spent))
+        budget = min(task.budget // 20, end - task.spent)
+        hunt = hunts[(yield from _best_of([each.x for each in hunts], budget))]
         while task.spent + hunt.cost <= end:
             yield from hunt.generation()
         x = hunt.x
@@ -93,11 +101,31 @@ def search_in_noise(task: Task, first: int, size: int, growth: float, batch: int
     return "max_evals"
 
 
-def _best_of(hunts: list[Hunt], budget: int) -> Search[Hunt]:
-    """Successive halving, on fresh values."""
-    rounds = math.ceil(math.log2(len(hunts)))
-    while len(hunts) > 1 and (count := budget // rounds // len(hunts)):
-        costs = (yield np.array([each.x for each in hunts]).repeat(count, axis=0)).costs
-        order = costs.reshape(-1, count).mean(axis=1).argsort(kind="stable")
-        hunts = [hunts[each] for each in order[: -(-len(hunts) // 2)]]
-    return hunts[0]
+def _along_axes(task: Task, x: Array, until: float) -> Search[Array | None]:
+    """Sweep the axes for as long as that clearly helps. A find counts only if fresh values confirm it."""
+    hive, found, cost = Hive(task), None, task.dim * (4 * LINE_ROUNDS + 11) + 12
+    while task.spent + cost <= until:
+        before = (yield x[None].repeat(6, axis=0)).costs
+        level = before.mean()
+        for axis in task.rng.permutation(task.dim):
+            hive.best_x, hive.best_f = x, level
+            yield from search_line(hive, axis, LINE_ROUNDS)
+            if (
+                hive.best_f < level
+                and (again := (yield hive.best_x[None].repeat(3, axis=0)).costs.mean()) < level
+            ):
+                x, level = hive.best_x, again
+        after = (yield x[None].repeat(6, axis=0)).costs
+        if not before.mean() - after.mean() > 2 * np.sqrt((before.var() + after.var()) / 5):
+            break
+        found = x
+    return found
+
+
+def _best_of(points: list[Array], budget: int) -> Search[int]:
+    """The index of the best, by successive halving on fresh values."""
+    left, rounds = np.arange(len(points)), math.ceil(math.log2(len(points)))
+    while len(left) > 1 and (count := budget // rounds // len(left)):
+        costs = (yield np.array(points)[left].repeat(count, axis=0)).costs
+        left = left[costs.reshape(-1, count).mean(axis=1).argsort(kind="stable")[: -(-len(left) // 2)]]
+    return int(left[0])
