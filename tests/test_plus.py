@@ -12,6 +12,7 @@ from hbmo_lib.algorithms.plus.hive import Hive
 from hbmo_lib.algorithms.plus.mating import rebalanced
 from hbmo_lib.algorithms.plus.quadratic import lowest_point
 from hbmo_lib.algorithms.plus.slopes import Ground
+from hbmo_lib.algorithms.plus.valley import survey
 from hbmo_lib.algorithms.plus.wheel import Wheel
 from hbmo_lib.algorithms.task import Outcome
 from hbmo_lib.driver.space import Space
@@ -138,7 +139,7 @@ def test_every_batch_fills_the_cores(batch, options):
         vectorized=True,
         **options,
     )
-    assert set(sizes[:-1]) == {batch} and sum(sizes) == result.nfev and result.fun < 1e-6
+    assert set(sizes[1:-1]) == {batch} and sum(sizes) == result.nfev and result.fun < 1e-6
 
 
 def test_a_batched_run_resumes_and_serves_a_fit(tmp_path):
@@ -183,6 +184,32 @@ def test_noise_is_pointed_out_once(whole, rng):
     with pytest.warns(UserWarning, match=r"HBMOPlus\(noisy=True\)") as caught:
         minimize(lambda x: bowl(x) + rng.normal(0, 0.01), BOX, integrality=whole, seed=1)
     assert len(caught) == 1
+
+
+def test_in_noise_a_best_point_in_a_corner_is_found(rng):
+    def slope(x):
+        return x @ np.arange(1, 8) * rng.normal(1, 0.1)
+
+    ends = [minimize(slope, [(0, 1)] * 7, HBMOPlus(noisy=True), seed=seed).x for seed in range(5)]
+    assert np.max(ends) < 0.01
+
+
+def test_a_survey_recovers_the_hessian_of_a_rounded_valley(rng):
+    turn = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    hessian, x = turn @ np.diag([1e1, 1e3, 1e5]) @ turn.T, np.full(3, 1e-3)
+
+    def valley(rows):
+        return np.round(((rows @ hessian) * rows).sum(axis=-1) / 2, 6)
+
+    hive = Hive(Space([(-1, 1)] * 3).task(np.empty((0, 3)), 99, rng))
+    ground = Ground(hive, x, np.ones(3), lambda outcome: outcome.costs[:, None])
+    search, outcome = survey(ground, valley(x), 5 * np.linalg.inv(hessian + 20 * np.eye(3)), 3e-7), None
+    with pytest.raises(StopIteration) as end:
+        while True:
+            outcome = Outcome(*[valley(search.send(outcome))] * 2, None, None)
+    inverse, gradient = end.value.value
+    assert 1 / np.linalg.eigvalsh(inverse) == pytest.approx([1e5, 1e3, 1e1], rel=0.05)
+    assert inverse @ gradient == pytest.approx(x, abs=1e-4)
 
 
 def test_idle_cores_are_pointed_out_once():

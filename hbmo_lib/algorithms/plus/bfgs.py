@@ -8,10 +8,12 @@ from ..bees import Array
 from ..task import Search
 from .hive import Hive
 from .slopes import COARSEST_STEP, FINEST_STEP, Ground, step_for
+from .valley import survey
 
 VALLEY_UP_TO = 100  # variables; finding the valley takes cubic time
 FIRST_MOVE, LONGEST_MOVE = 0.1, 0.3  # of the scale
 HOPELESS_PACE = 0.03  # three steps that close less than this share of the gap to the queen will not beat her
+BLURRED_PACE = 300  # three steps that gain less than this many roughnesses call for a survey
 # The first inverse Hessian is this much too large: BFGS soon shrinks one, but grows one slowly. On rough values it
 # also sets the length of the probes, and must be nearer the truth.
 GENEROSITY, ROUGH_GENEROSITY = 1e5, 30
@@ -26,10 +28,9 @@ def descend(hive: Hive, x: Array, f: float, scale: Array) -> Search[tuple[Array,
         noise, slope = (float(each[0]) for each in (yield from ground.roughness(np.array([f]))))
         first_step, hive.roughness = step_for(noise, slope), noise if f <= queen else hive.roughness
     central, trail, measured_at, inverse = False, [f], f, None
+    surveyed_at, may_retry = math.inf, False
     gradient = yield from _gradient(ground, f, 0.0, first_step, central, inverse)
-    unit = float(
-        np.abs(gradient).max()
-    )  # gradients are kept in this unit, so the objective's scale drops out
+    unit = float(np.abs(gradient).max())  # of the gradients, so that the objective's scale drops out
     if not 0 < unit < math.inf:
         return x, f
     gradient /= unit
@@ -41,10 +42,19 @@ def descend(hive: Hive, x: Array, f: float, scale: Array) -> Search[tuple[Array,
         move, new_f = yield from _line_search(ground, f, move, float(gradient @ move) * unit, noise)
         step, is_stuck, f = ground.go(move), not f - new_f > 1e-15 * abs(f) + noise, new_f
         trail.append(f)
-        is_crawling = len(trail) > 3 and trail[-4] - f < HOPELESS_PACE * (f - queen)
+        lately = trail[-4] - f if len(trail) > 3 else math.inf
+        if f > queen and (is_stuck or lately < HOPELESS_PACE * (f - queen)):
+            break
+        is_blurred = noise and central and (is_stuck or lately < BLURRED_PACE * noise)
+        has_gained = surveyed_at - f > 10 * noise
+        if is_blurred and inverse is not None and (has_gained or may_retry):
+            may_retry, surveyed_at = has_gained, f
+            if shape := (yield from survey(ground, f, inverse / unit, noise)):
+                inverse, gradient, trail = shape[0] * unit, shape[1] / unit, [f]
+                continue
         # Rounding to so many digits, unlike to so many decimals, gets finer as the value falls.
         may_be_finer = noise and abs(f) < (0.5 if is_stuck else 0.1) * abs(measured_at)
-        if (f > queen and (is_stuck or is_crawling)) or (is_stuck and central and not may_be_finer):
+        if is_stuck and central and not may_be_finer:
             break
         if may_be_finer:
             noise = (

@@ -10,6 +10,7 @@ from .bfgs import descend
 from .hive import Hive
 from .lattice import descend_integers
 from .marquardt import descend_residuals
+from .slopes import Ground
 from .sqp import MOST_VARIABLES, descend_constrained
 
 FROM_BROODS = 0.6  # the share of further descents that start at a brood; the others start afresh
@@ -23,7 +24,7 @@ class QuasiNewton:
 
     def __init__(self) -> None:
         self.fed = math.inf  # the queen's value when this worker last left her
-        self.starts = 0
+        self.starts, self.has_looked_again = 0, False
 
     def work(self, hive: Hive, broods: Bees) -> Search[Bees]:
         queen_is_new = self.fed - hive.best_f > 1e-11 * abs(hive.best_f) + 3 * hive.blur
@@ -35,6 +36,11 @@ class QuasiNewton:
         self.fed = queen if queen_is_new else self.fed
         if f < math.inf:
             x, f = yield from _descend_from(hive, x, f, by_size)
+            may_be_stuck = not self.has_looked_again and not hive.roughness and hive.best_is_feasible
+            if may_be_stuck and f <= hive.best_f and not hive.task.whole.all():
+                self.has_looked_again = True
+                if (yield from _turns_out_rough(hive)):
+                    x, f = yield from _descend_from(hive, hive.best_x, hive.best_f, by_size)
             if (queen_is_new or f < queen) and _has_small_genes(hive) and not hive.task.whole.all():
                 x, f = yield from _descend_from(hive, hive.best_x, hive.best_f, by_size=True)
         # While flights overlap, another worker may have crowned a queen meanwhile.
@@ -63,6 +69,14 @@ class QuasiNewton:
             kept = rng.permutation(task.dim)[: rng.integers(task.dim // 2, task.dim)]
             genes[:, kept] = hive.best_x[kept]
         return (yield from hive.raise_broods(genes)).best(1), by_size
+
+
+def _turns_out_rough(hive: Hive) -> Search[bool]:
+    """Rounding to so many decimals does not show on the steep slope where a descent starts."""
+    task = hive.task
+    ground = Ground(hive, hive.best_x, ~task.whole * task.width, lambda outcome: outcome.values[:, None])
+    hive.roughness = float((yield from ground.roughness(np.array([hive.best_f])))[0][0])
+    return hive.roughness > 0
 
 
 def _split(hive: Hive, count: int) -> Array:
