@@ -41,6 +41,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     options = _parser().parse_args(argv)
+    # nbformat would load this for two seconds, to check a format that notebooks do not have.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from . import parameters, runner  # after parsing, so that --help need not wait for papermill
 
     try:
