@@ -120,7 +120,7 @@ def score(
         except RuntimeError:
             if not keeper.finished:
                 raise
-    busy = round(keeper.nfev / suite.cores / min(keeper.rounds, ROUNDS), 3) if suite.cores else None
+    busy = round(keeper.nfev / suite.cores / min(keeper.rounds, ROUNDS), 3) if keeper.rounds else None
     hits = " ".join(map(str, keeper.hits)) if suite[4:] == Suite("", (), (), ())[4:] else ""
     return [len(keeper.low), keeper.budget, float(keeper.gap), hits, busy]
 
