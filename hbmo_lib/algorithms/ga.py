@@ -93,9 +93,8 @@ class GA(Method):
             children = np.concatenate((children, mothers[..., crossed:, :]), axis=-2)
             # 6. Mutation
             reach = mutation_reach(self.mutation_scale, self.shrink, task.progress) * task.width
-            copies = np.logical_not(
-                (children != mothers).astype(np.float32) @ each_gene
-            )  # much faster than `all`
+            # A product is much faster than `all`.
+            copies = np.logical_not((children != mothers).astype(np.float32) @ each_gene)
             genes = task.clip(mutate(children, copies, self.mutation_rate, reach, rng))
             # 7. Evaluate, and repeat
             ranked = (elites + Bees(genes, (yield genes).costs)).best()

@@ -13,6 +13,8 @@ from ..algorithms.checks import check_choice
 from ..driver.space import Pairs, as_pairs
 from ..driver.warn import warn
 
+STARRED, DOUBLY_STARRED = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
+
 
 class Model:
     """`names` and `bounds` are in the model's own order, whatever the order of a dict of bounds."""
@@ -24,21 +26,15 @@ class Model:
         is_named = isinstance(bounds, Mapping)
         bounds, signature = bounds if is_named else as_pairs(bounds), _signature(fun)
         kinds = {name: each.kind for name, each in signature.parameters.items()}
-        declared = [
-            name for name, kind in list(kinds.items())[1:] if kind in (0, 1, 3)
-        ]  # not *args or **kwargs
-        positional, takes_more = (
-            [name for name in declared if kinds[name] < 2],
-            inspect.Parameter.VAR_POSITIONAL in kinds.values(),
-        )
+        declared = [name for name in list(kinds)[1:] if kinds[name] not in (STARRED, DOUBLY_STARRED)]
+        positional = [name for name in declared if kinds[name] != inspect.Parameter.KEYWORD_ONLY]
+        takes_more = STARRED in kinds.values()
         if not is_named:
             fixed = fun.keywords if isinstance(fun, functools.partial) else {}
             free = positional if takes_more else [name for name in declared if name not in fixed]
             names = (free + [f"p{index}" for index in range(len(free), len(bounds))])[: len(bounds)]
         else:
-            takes_any = inspect.Parameter.VAR_KEYWORD in kinds.values() or (
-                takes_more and len(positional) < len(bounds)
-            )
+            takes_any = DOUBLY_STARRED in kinds.values() or (takes_more and len(positional) < len(bounds))
             for name in () if takes_any else bounds:
                 check_choice("parameter", name, declared)
             names = [name for name in declared if name in bounds] + [
@@ -68,9 +64,8 @@ class Model:
         """Its values, flat, for one row of `params` or each of several. They must have the `shape` of the data."""
         if self.vectorized and params.ndim == 1:
             return self(inputs, params[None], shape)[0]
-        given = (
-            inputs.copy() if isinstance(inputs, np.ndarray) else copy.deepcopy(inputs)
-        )  # it may write there
+        # The model may write into its inputs.
+        given = inputs.copy() if isinstance(inputs, np.ndarray) else copy.deepcopy(inputs)
         values = np.asarray(
             self._call(self.fun, given, params.T.copy()[..., None] if self.vectorized else params)
         )

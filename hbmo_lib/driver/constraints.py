@@ -79,9 +79,8 @@ class Constraints:
                 f"Constraint {number} must return numbers that match its {len(limit.low)} limit(s), "
                 f"but returned {returned!r}."
             )
-        if values.dtype.kind == "b" or isinstance(
-            returned, list | tuple
-        ):  # an array would hide True among floats
+        # As an array, a list would hide True among floats.
+        if values.dtype.kind == "b" or isinstance(returned, list | tuple):
             is_flag = np.array(
                 [isinstance(each, bool | np.bool_) for each in np.array(returned, object).flat]
             )

@@ -143,9 +143,8 @@ class HBMOPlus(Method):
         floors |= INTEGER_FLOORS if task.whole.any() else {}
         match worker:
             case "quasi_newton":
-                return QuasiNewton(), GUIDED_FLOOR if task.constrained or task.has_residuals else floors[
-                    worker
-                ]
+                is_guided = task.constrained or task.has_residuals
+                return QuasiNewton(), GUIDED_FLOOR if is_guided else floors[worker]
             case "covariance":
                 return Covariance(swarm, self.growth), floors[worker]
             case "axis_search":

@@ -17,9 +17,7 @@ class Hive:
         self.best_x, self.best_f = task.low + task.width / 2, math.inf  # the queen
         self.best_is_feasible = False
         self.drones = Bees(np.empty((0, task.dim)), np.empty(0))
-        self.roughness = (
-            0.0  # by how much values near the queen's are off, as by rounding; 0 if they are exact
-        )
+        self.roughness = 0.0  # by how much values near the queen's are off, as by rounding
         self.has_checked_noise = False
         self.idle_genes = np.empty(0, int)  # of the queen, in a fit: the model does not answer to them
         self.shift = SHIFT_PER_VARIABLE * min(task.dim, 50)

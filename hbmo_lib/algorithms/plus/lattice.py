@@ -50,9 +50,8 @@ def _promising(here: Array, steps: Array, changes: Array) -> Array:
         kept = (rows[:, 0] + price * violations).argsort(kind="stable")[:BEAM]
         first, second = np.nonzero(np.abs(moves[kept]) @ np.abs(steps).T == 0)
         moves, rows = moves[kept[first]] + steps[second], rows[kept[first]] + changes[second]
-        labels = moves @ np.floor(
-            1e12 * np.sqrt(np.arange(moves.shape[1]) + np.pi)
-        )  # whole, so order cannot matter
+        # Whole numbers, so that the order of the steps cannot matter.
+        labels = moves @ np.floor(1e12 * np.sqrt(np.arange(moves.shape[1]) + np.pi))
         _, distinct = np.unique(labels, return_index=True)
         found.append((moves := moves[distinct], rows := rows[distinct]))
     moves, rows = (np.vstack(each) for each in zip(*found, strict=True))

@@ -9,9 +9,7 @@ from .slopes import COARSEST_STEP, Ground
 
 STEP = 1e-7  # of a parameter's own size, for the slopes of an exact model
 CLEAR_SIGNAL = 100  # times the roughness, by which a probe should change the residuals
-SLOWING = (
-    0.3  # a step that gains less than this share of the loss is near the end, where slopes must be exact
-)
+SLOWING = 0.3  # a step that gains less than this share of the loss is near the end, and needs exact slopes
 IDLE = 0.01  # a parameter whose doubling would move the residuals by less than this share is idle
 LOOK_AHEAD = 0.1  # of a step, at which the bend of the valley is measured
 HOPELESS_PACE = 0.1  # five steps that close less than this share of the gap to the queen will not beat her
@@ -55,9 +53,7 @@ def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[tuple[Array,
     damping, norms, trail, jacobian = 1e-2, np.zeros(len(ground.axes)), [here[0]], None
     for _ in range(300):
         sizes = np.maximum(np.abs(ground.x[ground.axes]) / ground.scale, 1e-3)
-        may_round_otherwise = (
-            noise and here[0] < 1e-2 * measured_at
-        )  # since rounding follows the model's values
+        may_round_otherwise = noise and here[0] < 1e-2 * measured_at  # rounding follows the model's values
         if len(trail) == 1 or may_round_otherwise:
             fine = Ground(
                 hive,
@@ -78,9 +74,7 @@ def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[tuple[Array,
         gradient, units, (down, up) = here[1:] @ jacobian, np.where(norms > 0, norms, 1), ground.room
         free = ~(((down >= 0) & (gradient > 0)) | ((up <= 0) & (gradient < 0)))
         left, singular, right = np.linalg.svd(jacobian / units * free, full_matrices=False)
-        blur = (
-            2 * noise * np.sqrt(here[0] / (len(here) - 1))
-        )  # of the loss, through the rounding of its residuals
+        blur = 2 * noise * np.sqrt(here[0] / (len(here) - 1))  # of the loss, through its residuals
         for _ in range(8 if noise else 20):
             solver = -(free / units)[:, None] * (right.T * (singular / (singular**2 + damping))) @ left.T
             step = np.clip(solver @ here[1:], down, up)

@@ -75,9 +75,7 @@ class Column:
             ]
         if decimal == ",":
             plain = "\n".join(plain).replace(",", ".").split("\n")
-        values = np.fromiter(
-            map(float, plain), float
-        )  # correctly rounded, which pandas' default parser is not
+        values = np.fromiter(map(float, plain), float)
         for row in np.flatnonzero(np.isinf(values)):
             if "inf" not in plain[row].lower():
                 raise ValueError(
