@@ -9,11 +9,11 @@ from hbmo_lib import benchmark
 from hbmo_lib.algorithms.crossover import CROSSOVERS
 from hbmo_lib.study import experiment
 from hbmo_lib.study.statistics import (
+    _p_value,
     compare,
     effect,
     holm,
     interval,
-    rank_test,
     side,
     standings,
     successes,
@@ -43,9 +43,12 @@ def test_holm_by_hand():
 def test_the_rank_test_against_scipys(rng):
     first, second = rng.normal(0, 1, 40), rng.normal(0.5, 1, 25)
     theirs = stats.mannwhitneyu(second, first, use_continuity=False, method="asymptotic")
-    assert rank_test(first, second) == pytest.approx((theirs.pvalue, theirs.statistic / 1000))
-    assert rank_test(np.array([1, 4]), np.array([1, 2]))[1] == 1.5 / 4
-    assert rank_test(np.ones(3), np.ones(3)) == (1, 0.5)
+    chance = float(effect(first, second, alike=0))
+    assert (_p_value(chance, len(first), len(second)), chance) == pytest.approx(
+        (theirs.pvalue, theirs.statistic / 1000)
+    )
+    assert effect(np.array([1, 4]), np.array([1, 2])) == 1.5 / 4
+    assert _p_value(float(effect(np.ones(3), np.ones(3))), 3, 3) == 1
 
 
 def test_an_effects_interval_covers_the_truth(rng):

@@ -29,7 +29,7 @@ class Sieve:
 
     def new_points(self, candidates: Array) -> Array:
         """Those of the batch that the objective must be asked about."""
-        self._candidates, self._forbidden = candidates, np.zeros(len(candidates))
+        self._forbidden = np.zeros(len(candidates))
         self._answers: list[Evaluation | int] = []  # or the place among the new points
         new: list[int] = []
         places: dict[bytes, int] = {}

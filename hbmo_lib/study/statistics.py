@@ -31,12 +31,6 @@ def holm(p_values: Array) -> Array:
     return np.minimum(adjusted, 1)
 
 
-def rank_test(first: Array, second: Array) -> tuple[float, float]:
-    """The Mann-Whitney p-value, and the chance that a `first` value is below a `second` (ties count half)."""
-    chance = float(effect(first, second, alike=0))
-    return _p_value(chance, len(first), len(second)), chance
-
-
 def decades(gaps: Any) -> Array:
     return np.log10(np.minimum(floored(gaps), 1e300))
 
