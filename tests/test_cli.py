@@ -205,6 +205,18 @@ if not os.path.exists("second"):  # the other command runs from start to end whi
     assert "Resuming" in hbmo("run", "--out", "there", cwd=root, check=True).stdout
 
 
+@pytest.mark.parametrize("failing", ["00_overview", "08_comparison"])
+def test_a_failure_in_either_lane_is_named_and_ends_the_command(tmp_path, failing):
+    for name in ("00_overview", "08_comparison"):
+        code = "1 / 0" if name == failing else "import time; time.sleep(600)" if name[1] == "8" else "pass"
+        notebook = new_notebook(cells=[new_code_cell(code)], metadata={"kernelspec": KERNEL})
+        files.write(tmp_path / f"notebooks/{name}.ipynb", nbformat.writes(notebook))
+    done = hbmo("run", "--jobs", "2", cwd=tmp_path)
+    assert (
+        done.returncode == 1 and f"{failing}.ipynb failed" in done.stderr and "Traceback" not in done.stderr
+    )
+
+
 def test_a_kernel_that_is_slow_to_finish_its_reply_is_not_interrupted(tmp_path):
     # As on a busy machine: the reply is out, and the kernel is still within the request.
     slow = """

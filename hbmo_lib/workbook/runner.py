@@ -2,11 +2,13 @@
 
 import itertools
 import logging
+import multiprocessing
 import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,8 @@ from ..driver.lock import Lock
 from . import files, parameters
 
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+# These share their runs and fill every core, while the other notebooks leave much idle. So they run beside those.
+EXPERIMENT, LAST_SHIPPED = ("07", "08", "09"), "15"
 
 
 class NotebookFailed(Exception):
@@ -83,20 +87,44 @@ def run(
             "A quick or changed run must not overwrite the published results: choose another --out."
         )
 
-    with _own_store(out, repr((list(map(str, paths)), values))) as store:
-        if fresh:
+    steps = list(zip(paths, values, strict=True))
+    is_shipped = is_own and all(path.stem[:2] <= LAST_SHIPPED for path in paths)  # so none needs another
+    aside = [step for step in steps if step[0].stem[:2] in EXPERIMENT and is_shipped and jobs != 1]
+    lanes = [lane for lane in ([step for step in steps if step not in aside], aside) if lane]
+    with ExitStack() as stack:
+        stores = [stack.enter_context(_own_store(out, repr(lane))) for lane in lanes]
+        for store in stores if fresh else ():
             _forget(store)
-        elif store.exists():
+        if any(store.exists() for store in stores):
             print("Resuming: runs that are already finished are kept. (--fresh starts from nothing.)")
         # Through the environment, so that no path of this machine ends up in a notebook.
-        os.environ.update(HBMO_ROOT=str(root), HBMO_OUT=str(out), HBMO_JOBS=str(jobs), HBMO_STORE=store.name)
-        for path, each in zip(paths, values, strict=True):
-            start = time.monotonic()
-            print(f"{path.stem} ...", flush=True)
-            files.write(out / "notebooks" / path.name, nbformat.writes(execute(path, each)) + "\n")
-            print(f"{path.stem} done in {time.monotonic() - start:.0f} s", flush=True)
-        _forget(store)
+        os.environ.update(HBMO_ROOT=str(root), HBMO_OUT=str(out), HBMO_JOBS=str(jobs))
+        with _meanwhile(lanes[1], out, stores[1]) if lanes[1:] else nullcontext():
+            _run_lane(lanes[0], out, stores[0])
+        for store in stores:
+            _forget(store)
     print(f"Figures, tables and notebooks are in {out}")
+
+
+def _run_lane(steps: list[tuple[Path, dict[str, Any]]], out: Path, store: Path) -> None:
+    os.environ["HBMO_STORE"] = store.name
+    for path, values in steps:
+        start = time.monotonic()
+        print(f"{path.stem} ...", flush=True)
+        files.write(out / "notebooks" / path.name, nbformat.writes(execute(path, values)) + "\n")
+        print(f"{path.stem} done in {time.monotonic() - start:.0f} s", flush=True)
+
+
+@contextmanager
+def _meanwhile(*lane: Any) -> Iterator[None]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        work = pool.submit(_run_lane, *lane)
+        try:
+            yield
+            work.result()
+        finally:
+            for process in multiprocessing.active_children() if not work.done() else ():
+                process.terminate()  # its kernel follows it, and its store keeps what is finished
 
 
 @contextmanager
