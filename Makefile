@@ -10,8 +10,9 @@ figures: .venv/.base  ## run every notebook from nothing; rewrites figures/, dat
 lab: .venv/.base  ## open the workbook in JupyterLab
 	$(BIN)/jupyter lab --ip=127.0.0.1 notebooks/00_overview.ipynb --ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root)
 
+# The tests start many interpreters, which should neither compile the library anew nor crowd the cores with threads.
 test: .venv/.extras
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.extras
 	$(BIN)/ruff check .

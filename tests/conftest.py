@@ -21,31 +21,6 @@ METHODS = ("hbmo", "ga", "hbmo-plus")
 BOX = [(-5, 5)] * 3
 
 
-def bowl(x):
-    """Lowest at (1, 1, ...), where it is 0."""
-    return ((x - 1) ** 2).sum(axis=-1)
-
-
-def egg_box(x):
-    return ((x - 1) ** 2 + 10 * (1 - np.cos(2 * np.pi * (x - 1)))).sum(axis=-1)
-
-
-class Spy:
-    """An objective that remembers its calls, and raises `error` instead of call number `fail_at`."""
-
-    def __init__(self, fun=bowl, fail_at=None, error=None):
-        self.fun, self.fail_at, self.error = fun, fail_at, error
-        self.points, self.values = [], []
-
-    def __call__(self, x):
-        if len(self.points) + 1 == self.fail_at:
-            self.fail_at = None
-            raise self.error
-        self.points.append(x.copy())
-        self.values.append(self.fun(x))
-        return self.values[-1]
-
-
 def hbmo(*args, cwd, **options):
     """Run the command line in a process of its own."""
     command = [shutil.which("hbmo", path=Path(sys.executable).parent), *map(str, args)]

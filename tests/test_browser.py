@@ -23,12 +23,13 @@ pytestmark = pytest.mark.skipif(
     not CHROMIUM and not os.environ.get("HBMO_REQUIRE_BROWSER"),
     reason="no browser: install Chromium, or name it in HBMO_CHROMIUM, to test the widgets in JupyterLab",
 )
+WIDGET = r"widgets\.explore|Playground\("
 WITH_WIDGETS = [
     path.name
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
-    if re.search(r"widgets\.explore|Playground\(", path.read_text(encoding="utf-8"))
+    if re.search(WIDGET, path.read_text(encoding="utf-8"))
 ]
-SMALL = {"runs": 3, "selection_runs": 3, "tuning_runs": 2, "evals_per_dim": 50}
+SMALL = {"runs": 3, "selection_runs": 3, "tuning_runs": 2, "evals_per_dim": 50, "max_evals": 200}
 CLIPPED_LABELS = """[...document.querySelectorAll(
     '.widget-label, .widget-label-basic, .jupyter-button, .jupyter-widgets .lm-TabBar-tabLabel')]
     .filter(label => label.offsetParent && label.scrollWidth > label.clientWidth + 1).map(label => label.textContent)"""
@@ -43,6 +44,9 @@ def lab(tmp_path_factory):
         for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
             cell.outputs, cell.execution_count = [], None
         files.write(root / "notebooks" / f"unchanged_{path.name}", nbformat.writes(notebook))
+        # What follows the widget is run by the notebooks' own test.
+        last = next((index for index, cell in enumerate(notebook.cells) if re.search(WIDGET, cell.source)), 0)
+        del notebook.cells[last + 1 : -1]
         for cell in notebook.cells:
             for name, value in SMALL.items() if cell.metadata.get("tags") else ():
                 cell.source = re.sub(rf"^{name} = \d+", f"{name} = {value}", cell.source, flags=re.M)
@@ -78,41 +82,54 @@ def lab(tmp_path_factory):
             while "is running at" not in (root / ".log").read_text():
                 assert server.poll() is None, (root / ".log").read_text()
                 time.sleep(0.2)
-            yield root, f"http://127.0.0.1:{port}/lab/tree/notebooks/{{}}?reset&token={token}"
+            yield root, f"http://127.0.0.1:{port}/lab?reset&token={token}"
         finally:
             server.terminate()
 
 
-@pytest.fixture
-def run_notebook(lab):
-    """Opens a notebook, runs it all, and returns the page and its first widget."""
+@pytest.fixture(scope="module")
+def page():
+    """One for all tests, since JupyterLab is slow to load."""
+    offline = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+    ]
     with sync_playwright() as playwright:
-        offline = [
-            "--disable-background-networking",
-            "--disable-component-update",
-            "--disable-sync",
-            "--disable-quic",
-        ]
         browser = playwright.chromium.launch(executable_path=CHROMIUM or "chromium", args=offline)
-        page = browser.new_page(viewport={"width": 1400, "height": 1100})
         expect.set_options(timeout=60_000)
-
-        def run(name, theme="light"):
-            page.emulate_media(color_scheme=theme)
-            page.goto(lab[1].format(name))
-            page.wait_for_function(
-                "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'",
-                timeout=90_000,
-            )
-            page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-            expect(page.locator(".jp-OutputArea", has_text="hbmo-workbook 1")).to_have_count(1)
-            widget = page.locator(".jp-OutputArea", has=page.locator(".hbmo-picture")).first
-            widget.scroll_into_view_if_needed()
-            return page, widget
-
-        yield run
-        page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+        page = browser.new_page(viewport={"width": 1400, "height": 1100})
+        yield page
         browser.close()
+
+
+@pytest.fixture
+def run_notebook(lab, page):
+    """Opens a notebook, runs it all, and returns the page and its first widget."""
+    if page.url == "about:blank":
+        page.goto(lab[1])
+        page.wait_for_function("window.jupyterapp", timeout=90_000)
+        page.evaluate("jupyterapp.restored")
+
+    def run(name, theme="light"):
+        page.emulate_media(color_scheme=theme)
+        page.evaluate(
+            "path => jupyterapp.commands.execute('docmanager:open', {path}).then(() => 0)",
+            f"notebooks/{name}",
+        )
+        page.wait_for_function(
+            "jupyterapp.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'", timeout=90_000
+        )
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        expect(page.locator(".jp-OutputArea", has_text="hbmo-workbook 1")).to_have_count(1)
+        widget = page.locator(".jp-OutputArea", has=page.locator(".hbmo-picture")).first
+        widget.scroll_into_view_if_needed()
+        return page, widget
+
+    yield run
+    page.evaluate("jupyterapp.shell.currentWidget.dispose()")
+    page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
 
 
 def changes_picture(widget, action):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from conftest import BOX, Spy, bowl
+from conftest import BOX
+from objectives import Spy, bowl
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 

@@ -12,7 +12,8 @@ import nbformat
 import numpy as np
 import psutil
 import pytest
-from conftest import BOX, bowl, egg_box, hbmo
+from conftest import BOX, eventually, hbmo
+from objectives import bowl, egg_box
 from pandas.testing import assert_frame_equal
 
 from hbmo_lib import Problem, benchmark, fit, minimize, run_study
@@ -27,21 +28,33 @@ def unused_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
-@pytest.fixture
-def client(tmp_path):
-    address = unused_address()
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client, and a function that starts one more worker."""
+    address, folder = unused_address(), tmp_path_factory.mktemp("dask")
+
+    def start(*command):
+        quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dask", *command, *quiet], cwd=folder, stderr=subprocess.DEVNULL
+        )
+        stack.callback(process.wait)
+        stack.callback(process.kill)
+
     with ExitStack() as stack:
-        for command in (["scheduler", "--host", address], worker, worker):
-            process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *command, *quiet], cwd=tmp_path, stderr=subprocess.DEVNULL
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
+        start("scheduler", "--host", address)
         client = stack.enter_context(distributed.Client(address, timeout=60, set_as_default=False))
-        client.wait_for_workers(2, timeout=60)
-        yield client
+        yield client, lambda: start("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
+
+
+@pytest.fixture
+def client(cluster):
+    client, start_worker = cluster
+    for _ in range(2 - len(client.nthreads())):
+        start_worker()
+    client.wait_for_workers(2, timeout=60)
+    assert eventually(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+    return client
 
 
 def killing_a_worker(fuse):
@@ -103,10 +116,11 @@ def test_data_reaches_the_scheduler_once(client):
                 held = sum(len(pickle.dumps(task.run_spec)) for task in scheduler.tasks.values())
                 scheduler.most = max(scheduler.most, held)
 
-        dask_scheduler.add_plugin(Watch())
+        dask_scheduler.add_plugin(Watch(), name="watch")
 
     client.run_on_scheduler(largest)
     run_study(["ga", "hbmo"], [Problem(lambda x: data[0] * x[0], BOX)], 10, 50, scheduler=client)
+    client.unregister_scheduler_plugin("watch")
     assert 1 < client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most) / data.nbytes < 1.1
 
 
@@ -151,6 +165,7 @@ def test_an_objective_defined_in_a_notebook_runs_on_dask_and_on_local_cores(clie
 
 
 def test_hbmo_run_with_a_scheduler(client, tmp_path):
+    before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
     hbmo("run", "02", "--quick", "--out", "local", cwd=tmp_path, check=True)
     hbmo(
         "run",
@@ -168,7 +183,7 @@ def test_hbmo_run_with_a_scheduler(client, tmp_path):
         (tmp_path / name / "data/02_fathers_runs.csv").read_text() for name in ("local", "remote")
     )
     assert local == remote
-    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 7
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before + 7
 
 
 def test_an_unreachable_scheduler_is_named():

@@ -3,7 +3,6 @@
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -12,25 +11,15 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from conftest import BOX, bowl, eventually, is_gone, posix, python
+from conftest import BOX, eventually, is_gone, posix, python
 from joblib import cpu_count
+from objectives import FAULTS, bowl, deaf, failing, starting_programs
 from pandas.testing import assert_frame_equal
 from scipy.optimize import NonlinearConstraint
 
 from hbmo_lib import Problem, minimize, read_journal, run_study
 
-FAULTS = {
-    "called sys.exit": lambda: sys.exit("no licence"),
-    r"ended its process \(exit code 3\)": lambda: os._exit(3),
-    r"ended its process \(Killed\)": lambda: os.kill(os.getpid(), signal.SIGKILL),
-    "took longer than the timeout of 1 s": lambda: time.sleep(600),
-}
 START = [[0, 0, 0], [4.25, 0, 0]]
-
-
-def failing(fault):
-    """A bowl with `fault` at the second start point. It needs no module of the tests, so it loads quickly."""
-    return lambda x: fault() if (x[..., 0] == 4.25).any() else ((x - 1) ** 2).sum(axis=-1)
 
 
 def with_nan(x):
@@ -94,29 +83,9 @@ def test_in_a_study_a_fault_ends_only_its_run_or_is_skipped(words, options):
     assert_frame_equal(run_study(methods, problems[:1], **study, **options, on_error="skip"), expected)
 
 
-def starting_programs(folder, then):
-    """An objective that starts two programs, of which one leaves the process group, as mpirun does."""
-
-    def objective(x):
-        for leaves in (False, True):
-            program = subprocess.Popen(
-                [sys.executable, "-c", "import time; time.sleep(99)"], start_new_session=leaves
-            )
-            (folder / f"{program.pid}.pid").touch()
-        (folder / f"{os.getpid()}.pid").touch()
-        then()
-
-    return objective
-
-
 def all_are_gone(folder):
     pids = [path.stem for path in folder.glob("*.pid")]
     return len(pids) == 3 and eventually(lambda: all(map(is_gone, pids)))
-
-
-def deaf():
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    time.sleep(600)
 
 
 @posix
@@ -134,10 +103,11 @@ def test_programs_end_with_the_evaluation_that_started_them(tmp_path, then, opti
 def test_and_with_the_main_process(tmp_path, ending, status):
     script = f"""
         from pathlib import Path
-        from test_elsewhere import *
+        from objectives import *
+        from hbmo_lib import minimize
         signal.signal(signal.SIGINT, signal.default_int_handler)
         then = lambda: os.kill(os.getppid(), signal.{ending}) or time.sleep(600)
-        assert minimize(starting_programs(Path.cwd(), then), BOX, max_evals=1, n_jobs=2).stop == "interrupted"
+        assert minimize(starting_programs(Path.cwd(), then), [(0, 1)], max_evals=1, n_jobs=2).stop == "interrupted"
     """
     assert python(script, tmp_path).returncode == status and all_are_gone(tmp_path)
 

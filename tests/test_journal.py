@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import BOX, ROOT, Spy, egg_box, posix, python
+from conftest import BOX, ROOT, posix, python
+from objectives import Spy, egg_box
 from scipy.optimize import LinearConstraint
 
 from hbmo_lib import HBMO, Optimizer, Problem, minimize, read_journal

@@ -15,26 +15,31 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
-@pytest.fixture(scope="module")
-def quick(tmp_path_factory):
-    out = tmp_path_factory.mktemp("quick")
-    done = hbmo("run", "--quick", "--out", out, cwd=ROOT)
+def test_a_run_writes_every_published_file_and_the_same_bytes_alone_and_on_one_core(tmp_path):
+    done = hbmo("run", "--quick", "--out", tmp_path / "all", cwd=ROOT)
     assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
-    return out
-
-
-def test_a_run_writes_every_published_file(quick):
     published = {
         f"{folder}/{path.name}"
         for folder in ("notebooks", "figures", "data")
         for path in (ROOT / folder).glob("[0-9]*")
     }
-    assert contents(quick).keys() == published and len(NOTEBOOKS) == 16
-
-
-def test_the_same_run_twice_gives_the_same_bytes_alone_and_on_one_core(quick, tmp_path):
-    hbmo("run", "01", "08", "10", "12", "--quick", "--jobs", "1", "--out", tmp_path, cwd=ROOT, check=True)
-    again, first = contents(tmp_path), contents(quick)
+    first = contents(tmp_path / "all")
+    assert first.keys() == published and len(NOTEBOOKS) == 16
+    hbmo(
+        "run",
+        "01",
+        "08",
+        "10",
+        "12",
+        "--quick",
+        "--jobs",
+        "1",
+        "--out",
+        tmp_path / "some",
+        cwd=ROOT,
+        check=True,
+    )
+    again = contents(tmp_path / "some")
     assert len(again) > 20 and [name for name in again if again[name] != first[name]] == []
 
 

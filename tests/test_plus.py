@@ -4,7 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from conftest import BOX, Spy, bowl, egg_box
+from conftest import BOX
+from objectives import Spy, bowl, egg_box
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hbmo_lib import HBMOPlus, benchmark, fit, minimize

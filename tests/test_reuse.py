@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from conftest import BOX, METHODS, ROOT, Spy, bowl, posix, python
+from conftest import BOX, METHODS, ROOT, posix, python
+from objectives import Spy, bowl
 from pandas.testing import assert_frame_equal
 from scipy.optimize import NonlinearConstraint
 

@@ -7,9 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from conftest import BOX, METHODS, Spy, bowl, egg_box
+from conftest import BOX, METHODS
 from hypothesis import given
 from hypothesis import strategies as st
+from objectives import Spy, bowl, egg_box
 from scipy.optimize import Bounds
 
 from hbmo_lib import Optimizer, minimize

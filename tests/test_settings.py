@@ -2,7 +2,8 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from conftest import BOX, Spy, bowl, egg_box
+from conftest import BOX
+from objectives import Spy, bowl, egg_box
 
 import hbmo_lib
 from hbmo_lib import GA, HBMO, HBMOPlus, benchmark, minimize

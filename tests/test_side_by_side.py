@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import BOX, bowl, egg_box
+from conftest import BOX
 from hypothesis import given
 from hypothesis import strategies as st
+from objectives import bowl, egg_box
 from pandas.testing import assert_frame_equal
 
 from hbmo_lib import GA, HBMO, Problem, benchmark, minimize, run_study

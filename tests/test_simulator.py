@@ -6,26 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from conftest import BOX, Spy, bowl
+from conftest import BOX
+from objectives import Spy, bowl, simulator
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, differential_evolution
 
 from hbmo_lib import Optimizer, Problem, fit, minimize, run_study
 
 SQUARE = [(-5, 5)] * 2
 SUM_AT_MOST_ONE = NonlinearConstraint(np.sum, -9, 1)
-
-
-def simulator():
-    """An objective, and a constraint that reads its last simulation."""
-    last = {}
-
-    def objective(x):
-        last["sum"] = x.sum()
-        value = bowl(x)
-        x[...] = 99
-        return value
-
-    return objective, NonlinearConstraint(lambda x: last["sum"], -9, 1)
 
 
 @pytest.mark.parametrize(

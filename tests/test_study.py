@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import BOX, ROOT, Spy, bowl
+from conftest import BOX, ROOT
+from objectives import Spy, bowl
 from pandas.testing import assert_frame_equal
 
 from hbmo_lib import GA, HBMO, Problem, benchmark, minimize, run_study

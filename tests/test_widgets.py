@@ -4,7 +4,8 @@ import ipywidgets as w
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from conftest import bowl, hbmo
+from conftest import hbmo
+from objectives import bowl
 
 from hbmo_lib import HBMO, Problem, benchmark, minimize, run_study
 from hbmo_lib.workbook import widgets

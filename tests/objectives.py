@@ -1,0 +1,81 @@
+"""Objectives for the tests. Other processes import this module, so it imports little."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+FAULTS = {
+    "called sys.exit": lambda: sys.exit("no licence"),
+    r"ended its process \(exit code 3\)": lambda: os._exit(3),
+    r"ended its process \(Killed\)": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "took longer than the timeout of 1 s": lambda: time.sleep(600),
+}
+
+
+def bowl(x):
+    """Lowest at (1, 1, ...), where it is 0."""
+    return ((x - 1) ** 2).sum(axis=-1)
+
+
+def egg_box(x):
+    return ((x - 1) ** 2 + 10 * (1 - np.cos(2 * np.pi * (x - 1)))).sum(axis=-1)
+
+
+class Spy:
+    """An objective that remembers its calls, and raises `error` instead of call number `fail_at`."""
+
+    def __init__(self, fun=bowl, fail_at=None, error=None):
+        self.fun, self.fail_at, self.error = fun, fail_at, error
+        self.points, self.values = [], []
+
+    def __call__(self, x):
+        if len(self.points) + 1 == self.fail_at:
+            self.fail_at = None
+            raise self.error
+        self.points.append(x.copy())
+        self.values.append(self.fun(x))
+        return self.values[-1]
+
+
+def failing(fault):
+    """A bowl with `fault` at the second start point."""
+    return lambda x: fault() if (x[..., 0] == 4.25).any() else ((x - 1) ** 2).sum(axis=-1)
+
+
+def starting_programs(folder, then):
+    """An objective that starts two programs, of which one leaves the process group, as mpirun does."""
+
+    def objective(x):
+        for leaves in (False, True):
+            program = subprocess.Popen(
+                [sys.executable, "-c", "import time; time.sleep(99)"], start_new_session=leaves
+            )
+            (folder / f"{program.pid}.pid").touch()
+        (folder / f"{os.getpid()}.pid").touch()
+        then()
+
+    return objective
+
+
+def deaf():
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    time.sleep(600)
+
+
+def simulator():
+    """An objective, and a constraint that reads its last simulation."""
+    from scipy.optimize import NonlinearConstraint
+
+    last = {}
+
+    def objective(x):
+        last["sum"] = x.sum()
+        value = bowl(x)
+        x[...] = 99
+        return value
+
+    return objective, NonlinearConstraint(lambda x: last["sum"], -9, 1)
