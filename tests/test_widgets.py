@@ -7,7 +7,7 @@ import pytest
 from conftest import hbmo
 from objectives import bowl
 
-from hbmo_lib import HBMO, Problem, benchmark, minimize, run_study
+from hbmo_lib import HBMO, Problem, benchmark, fit, minimize, run_study
 from hbmo_lib.workbook import widgets
 from hbmo_lib.workbook.recording import record
 from hbmo_lib.workbook.widgets import playground as playground_module
@@ -112,3 +112,12 @@ def test_a_function_of_your_own(dim):
     problem = Problem(lambda x: np.nan if x[0] < -3 else -bowl(x), [(-5, 5)] * dim, maximize=True)
     playground = built(widgets.Playground(problem, [HBMO(queens=2), "hbmo-plus"], max_evals=300, seeds=2))
     assert playground._arena.runs[0].result == minimize(problem, method=HBMO(queens=2), max_evals=300, seed=1)
+
+
+def test_a_fits_sliders_move_the_model_and_its_score():
+    result = fit(lambda t, a, b: a * t + b, [0, 1, 2], [1, 3, 5], {"b": (-9, 9), "a": (0, 9)}, seed=1)
+    panel = built(widgets.explore_fit(result, [0, 1, 2]))
+    before, panel.controls["b"].value = panel.picture.value, 4
+    (ax,) = panel.draw(a=2, b=4).axes
+    assert panel.picture.value != before and ax.lines[-1].get_ydata().tolist() == [4, 6, 8]
+    assert ax.get_title().startswith("RMSE 3;")

@@ -75,7 +75,7 @@ class Slider(NamedTuple):
     def widget(self, label: str) -> w.Widget:
         kind = w.IntSlider if isinstance(self.step, int) else w.FloatSlider
         limits: dict[str, Any] = {"min": self.low, "max": self.high, "step": self.step}
-        limits |= {"readout_format": ".4~g"} if kind is w.FloatSlider else {}
+        limits |= {"readout_format": ".4g"} if round(self.step, 2) != self.step else {}
         return kind(
             value=self.value, **limits, description=label, style=WHOLE_LABEL, layout={"width": "320px"}
         )
