@@ -12,7 +12,7 @@ lab: .venv/.base  ## open the workbook in JupyterLab
 
 # The tests start many interpreters, which should neither compile the library anew nor crowd the cores with threads.
 test: .venv/.extras
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.extras
 	$(BIN)/ruff check .

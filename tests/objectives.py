@@ -43,7 +43,7 @@ class Spy:
 
 def failing(fault):
     """A bowl with `fault` at the second start point."""
-    return lambda x: fault() if (x[..., 0] == 4.25).any() else ((x - 1) ** 2).sum(axis=-1)
+    return lambda x: fault() if (x == [4.25, 0, 0]).all(axis=-1).any() else ((x - 1) ** 2).sum(axis=-1)
 
 
 def starting_programs(folder, then):

@@ -23,7 +23,7 @@ START = [[0, 0, 0], [4.25, 0, 0]]
 
 
 def with_nan(x):
-    return np.nan if x[0] == 4.25 else bowl(x)
+    return np.nan if x.tolist() == START[1] else bowl(x)
 
 
 @pytest.fixture(scope="module")

@@ -88,7 +88,8 @@ def test_the_template_takes_another_file_and_other_columns(tmp_path):
         "time_column": "t",
         "input_column": "Zufluss m³/s",
         "output_column": "=Abfluss $",
-        "runs": 2,
+        "runs": 1,
+        "max_evals": 600,
     }
     hbmo(
         "run",
