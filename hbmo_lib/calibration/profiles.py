@@ -12,6 +12,7 @@ from .calibration import Calibration, evaluator_for, rows_of
 from .uncertainty import Linear, answered, continuous, hive_for
 
 MOST_POINTS = 14  # on each side
+CLOSE_ENOUGH = 1e-3  # squared standard errors, within which a refit may stop short
 
 
 def profile(fit: Calibration, linear: Linear, axis: int, reach: float) -> Array:
@@ -43,7 +44,7 @@ def profile(fit: Calibration, linear: Linear, axis: int, reach: float) -> Array:
                 else:  # between the last point within reach and the first beyond
                     share = (reach - near[1]) / (far[1] - near[1]) if far[1] < math.inf else 0.5
                     value = near[0] + (far[0] - near[0]) * min(max(share, 0.1), 0.9)
-                found, loss = _refitted(fit, evaluator, axis, value, best, slope)
+                found, loss = _refitted(fit, evaluator, axis, value, best, slope, CLOSE_ENOUGH * variance)
                 distance = math.copysign(abs((loss - least) / variance) ** 0.5, loss - least)
                 points.append((value, distance))
                 if distance >= reach:
@@ -58,7 +59,13 @@ def profile(fit: Calibration, linear: Linear, axis: int, reach: float) -> Array:
 
 
 def _refitted(
-    fit: Calibration, evaluator: Evaluator, axis: int, value: float, last: Array, slope: Array
+    fit: Calibration,
+    evaluator: Evaluator,
+    axis: int,
+    value: float,
+    last: Array,
+    slope: Array,
+    negligible: float,
 ) -> tuple[Array, float]:
     """The best parameters with this one at `value`, from the `last` ones or from where their `slope` leads."""
     starts = np.clip([last + slope * (value - last[axis]), last], *np.array(fit.model.bounds).T)
@@ -69,7 +76,9 @@ def _refitted(
     if not movable.any():
         return x, float(losses.min())
     hive = hive_for(fit, movable, x)
-    x[movable], loss = answered(descend_residuals(hive, x[movable], hive.task.width), evaluator, hive.task)
+    x[movable], loss = answered(
+        descend_residuals(hive, x[movable], hive.task.width, negligible), evaluator, hive.task
+    )
     return x, float(loss)
 
 

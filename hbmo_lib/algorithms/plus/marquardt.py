@@ -43,8 +43,13 @@ def _rough_jacobian(
     return (yield from ground.slopes(here, steps, central, turn * longest))[:, 1:].T @ turn / longest
 
 
-def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[tuple[Array, float]]:
-    """Lower the sum of squared residuals from `x`. Variables whose scale is zero stay."""
+def descend_residuals(
+    hive: Hive, x: Array, scale: Array, negligible: float = 0
+) -> Search[tuple[Array, float]]:
+    """Lower the sum of squared residuals from `x`, until the gain in sight is `negligible`.
+
+    Variables whose scale is zero stay.
+    """
     ground, queen = Ground(hive, x, scale, _loss_and_residuals), hive.best_f
     here = (yield from ground.look(np.zeros((1, len(ground.axes)))))[0]
     if np.isnan(here[0]):
@@ -74,6 +79,8 @@ def descend_residuals(hive: Hive, x: Array, scale: Array) -> Search[tuple[Array,
         gradient, units, (down, up) = here[1:] @ jacobian, np.where(norms > 0, norms, 1), ground.room
         free = ~(((down >= 0) & (gradient > 0)) | ((up <= 0) & (gradient < 0)))
         left, singular, right = np.linalg.svd(jacobian / units * free, full_matrices=False)
+        if np.sum((here[1:] @ left[:, singular > 1e-12]) ** 2) < negligible:
+            break
         blur = 2 * noise * np.sqrt(here[0] / (len(here) - 1))  # of the loss, through its residuals
         for _ in range(8 if noise else 20):
             solver = -(free / units)[:, None] * (right.T * (singular / (singular**2 + damping))) @ left.T
