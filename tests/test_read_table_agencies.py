@@ -60,6 +60,11 @@ SHAPES = {
         "2000-01-01;--:--;   0.125\n2000-01-02;--:--; -999.000\n",
         {"YYYY-MM-DD": ["2000-01-01", "2000-01-02"], "hh:mm": ["--:--"] * 2, "Value": [0.125, NAN]},
     ),
+    "settings below": ("400.5\t0.125\n401.0\t0.25\n401.5\t0.5\n\n[Setup]\nSample\tfoo\nCycles\t1\n", PAIRS),
+    "buoy": (
+        "#YY MM WSPD\n#yr mo m/s\n2020 01 5.1\n2020 02 5.3\n",
+        {"#YY": [2020] * 2, "MM": [1, 2], "WSPD": [5.1, 5.3]},
+    ),
     "no first value": ("NA,NA\n1.5,2\n", {0: [NAN, 1.5], 1: [NAN, 2]}),
     "long first name": (
         "site,q\nRhine at Bad Ems,\nBonn,2\n",
@@ -160,6 +165,12 @@ def test_one_refusal_has_every_doubt_and_the_call_that_reads_the_file(read):
         call.args[0].value, **{each.arg: ast.literal_eval(each.value) for each in call.keywords}
     )
     assert_table(table, {"Año": [1, 2, 3, 5], "q": [1.234, NAN, NAN, 7]})
+
+
+@pytest.mark.parametrize(("count", "words"), [(30_000, "20,000 columns"), (600_000, "1,000,000 characters")])
+def test_too_wide_a_table_is_refused(read, count, words):
+    with pytest.raises(ValueError, match=words):
+        read("1," * count)
 
 
 def test_a_second_table_is_not_dropped(read):

@@ -10,6 +10,7 @@ from .middle import TAIL, middle_of
 from .text import is_aligned, split_ends
 from .xlsx import MAX_CELLS, read_sheet
 
+LONGEST_LINE, MOST_COLUMNS = 1_000_000, 20_000
 MOST_MISFITS = 20  # lines that a message offers to skip
 
 
@@ -44,8 +45,12 @@ def read_grid(
         for index in skipped(min(skiprows, len(lines)) if isinstance(skiprows, int) else skiprows):
             if 0 <= index < len(lines):
                 lines[index] = ""  # which keeps the line numbers
+        if max(map(len, lines)) > LONGEST_LINE:
+            raise ValueError(f"has a line of more than {LONGEST_LINE:,} characters; save one row a line")
         middle = middle_of(lines) if is_quick and (skipfooter or 0) < TAIL / 2 else middle
         rows, sep = split_ends(lines, middle, sep, decimal)
+    if max((len(row.cells) for row in rows), default=0) > MOST_COLUMNS:
+        raise ValueError(f"has more than {MOST_COLUMNS:,} columns; save the table transposed")
     if markers:  # first, so that one in the first row does not make it look like a header
         rows = [
             row._replace(cells=[DeclaredMissing(cell) if cell in markers else cell for cell in row.cells])

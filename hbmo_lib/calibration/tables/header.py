@@ -11,7 +11,7 @@ SYMBOL = (
     r"|cfs|rpm|rad|ppm|deg ?[CF]?|°[CF]?|%|‰|-|–)(\^?-?\d|[⁻¹²³]+)?"
 )
 UNIT = re.compile(rf"[(\[].*[)\]]|(1/)?{SYMBOL}([/·*. ]?{SYMBOL}){{0,3}}")
-UNITS_LABEL = re.compile(r"TS|#|(?i:units?:?|(yy|yyyy|dd|mm|hh)([-/.: ]+(yy|yyyy|dd|mm|hh|ss))+)")
+UNITS_LABEL = re.compile(r"TS|#(yr)?|(?i:units?:?|(yy|yyyy|dd|mm|hh)([-/.: ]+(yy|yyyy|dd|mm|hh|ss))+)")
 FIELD_TYPE = re.compile(r"\d+[sdnSDN]")  # in a USGS file: a width, and string, date or number
 STATISTIC = re.compile(r"Smp|Avg|Tot|Min|Max|Std|WVc|TM[xn]|SMM|Med|Hst|ETs?z?|Rso")  # of a Campbell logger
 NOTE_SIGNS = "#!*;@>"
