@@ -1,12 +1,17 @@
+import sys
+
 import numpy as np
 import pytest
-from epanet import toolkit as epanet
 
 from hbmo_lib import minimize
 from hbmo_lib.problems import hanoi
 
 
 def heads_in_epanet(design, folder):
+    if sys.version_info >= (3, 13):
+        pytest.skip("EPANET has no wheel for this Python")
+    from epanet import toolkit as epanet
+
     junctions = [f"J{node} 0 {demand}" for node, demand in enumerate(hanoi.DEMANDS, start=1)]
     pipes = [
         f"P{number} J{start} J{end} {length} {25.4 * hanoi.INCHES[size]} 130"

@@ -51,7 +51,7 @@ def test_public_names():
 def test_the_pins_and_the_conda_environment_follow_pyproject():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
     pins = {
-        canonicalize_name(line.split("==")[0]): line.split("==")[1]
+        canonicalize_name(line.split("==")[0]): line.split("==")[1].split(";")[0]
         for line in lines
         if not line.startswith("#")
     }
