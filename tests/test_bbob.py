@@ -5,7 +5,7 @@ from conftest import ROOT
 
 from hbmo_lib import HBMOPlus, minimize, run_study
 from hbmo_lib.study import bbob, scoreboard
-from hbmo_lib.study.peers import PEERS
+from hbmo_lib.study.peers import FIELD
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_every_solver_is_held_to_the_budget_and_restarted(ioh, tmp_path):
             print(fun.gap, file=file)
 
     suites = {"tiny": bbob.Suite("BBOB", (1,), (101,), (2,))}
-    runs = bbob.measure({"lazy": lazy, "plus": HBMOPlus(), **PEERS}, suites, evals_per_dim=200, n_jobs=1)
+    runs = bbob.measure({"lazy": lazy, "plus": HBMOPlus(), **FIELD}, suites, evals_per_dim=200, n_jobs=1)
     gaps = np.loadtxt(tmp_path / "calls")
     assert len(gaps) == 400 and runs["gap"][0] == gaps.min()
     for run in runs.itertuples():
@@ -71,7 +71,7 @@ def test_every_condition_can_be_measured_and_a_measurement_resumes(tmp_path):
         name: event.suite._replace(functions=[1], instances=[1], dims=event.suite.dims[:1])
         for name, event in scoreboard.CONDITIONS.items()
     }
-    solvers = {"ours": HBMOPlus(), "BiteOpt": PEERS["BiteOpt"], "ARRDE": PEERS["ARRDE"]}
+    solvers = {"ours": HBMOPlus(), "BiteOpt": FIELD["BiteOpt"], "ARRDE": FIELD["ARRDE"]}
     runs = bbob.measure(solvers, suites, **options)
     assert len(runs) == 3 * len(suites) and runs.query("suite != 'Hanoi'")["gap"].between(0, 1e6).all()
     assert runs.query("solver == 'ours' and suite == '32 cores'")["busy"].item() < 0.2

@@ -20,7 +20,8 @@ from ..driver.elsewhere.process import Lost
 from ..driver.evaluator import count_jobs
 from .conditions import TARGETS, Solver, Suite, score
 
-PACKAGES = ("ioh", "cma", "minionpy", "pymoo", "fcmaes")
+PACKAGES = ("ioh", "cma", "minionpy", "pymoo")  # whose versions every record of a measurement holds
+NEEDED = (*PACKAGES, "fcmaes")
 COLUMNS = ["suite", "solver", "function", "instance", "dim", "budget", "gap", "hits", "busy"]
 GROUPS = {
     "separable": range(1, 6),
@@ -61,7 +62,7 @@ def measure(
 
     `resume` is a file that keeps each run as it ends. Those of our methods count only while their code is the same.
     """
-    if missing := [name for name in PACKAGES if not importlib.util.find_spec(name)]:
+    if missing := [name for name in NEEDED if not importlib.util.find_spec(name)]:
         raise ImportError(
             f'Measuring needs {", ".join(missing)}. In the project\'s folder: pip install ".[bbob]"'
         )

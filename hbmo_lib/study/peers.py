@@ -156,7 +156,7 @@ SAMPLERS: dict[str, Solver] = {
     "SCE-UA": partial(spotpy_sampler, "sceua"),
     "DDS": partial(spotpy_sampler, "dds"),
 }
-PEERS: dict[str, Solver] = {
+FIELD: dict[str, Solver] = {
     "pycma": pycma,
     "BiteOpt": biteopt,
     "ARRDE": partial(minion, "ARRDE"),
@@ -166,5 +166,7 @@ PEERS: dict[str, Solver] = {
     "SciPy DE": differential_evolution,
     "pymoo GA": pymoo_ga,
 }
+# Copies of notebook 11 that come with older measurements expect just these.
+PEERS = {name: solver for name, solver in FIELD.items() if name not in ("BiteOpt", "ARRDE")}
 # For some conditions only. lq-CMA-ES takes up to a minute a run in 10-D.
 SPECIALISTS: dict[str, Solver] = {"lq-CMA-ES": lq_cma, "SLSQP": slsqp, "pycma, sized": pycma_sized}

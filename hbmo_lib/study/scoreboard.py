@@ -10,7 +10,7 @@ from ..algorithms.hbmo import HBMO
 from ..algorithms.plus import HBMOPlus
 from . import bbob
 from .conditions import TARGETS, Suite
-from .peers import PEERS, SPECIALISTS
+from .peers import FIELD, SPECIALISTS
 from .statistics import effect
 
 OURS = "hbmo-plus"
@@ -55,7 +55,7 @@ def ablations() -> dict[str, HBMOPlus]:
 
 def measure_all(**options: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The runs on the clean suites, and those under the conditions. `options` are those of `bbob.measure`."""
-    solvers: dict[str, Any] = {OURS: HBMOPlus(), "hbmo": HBMO(), "ga": GA()} | PEERS
+    solvers: dict[str, Any] = {OURS: HBMOPlus(), "hbmo": HBMO(), "ga": GA()} | FIELD
     on_main_suite = {
         "pymoo GA": solvers.pop("pymoo GA")
     } | ablations()  # it is slow, and only a check on our GA
@@ -65,7 +65,7 @@ def measure_all(**options: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     ]
     others = [
         bbob.measure(
-            {OURS: ours} | {label: (PEERS | SPECIALISTS)[label] for label in peers}, {name: suite}, **options
+            {OURS: ours} | {label: (FIELD | SPECIALISTS)[label] for label in peers}, {name: suite}, **options
         )
         for name, (suite, peers, ours) in CONDITIONS.items()
     ]
@@ -93,7 +93,7 @@ def real_ablation(others: pd.DataFrame) -> pd.DataFrame:
 
 def scoreboard(clean: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     """A row for each condition, against the best peer there. `clean` is scored already."""
-    rows = [_row(name, own, "final", list(PEERS)) for name, own in clean.groupby("suite", sort=False)]
+    rows = [_row(name, own, "final", list(FIELD)) for name, own in clean.groupby("suite", sort=False)]
     for name, (suite, peers, _) in CONDITIONS.items():
         own = others[others["suite"] == name]
         if suite.family == "BBOB":
