@@ -173,6 +173,18 @@ def test_too_wide_a_table_is_refused(read, count, words):
         read("1," * count)
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Flood data\n1 0.5 2\n2 0.7 3\n", "may be a title"),
+        ("t,q\n1,2\n2,3\n\nA,4\nB,\n", "'A' in column 't'"),
+    ],
+)
+def test_no_column_or_row_is_set_aside_on_a_guess(read, text, words):
+    with pytest.raises(ValueError, match=words):
+        read(text)
+
+
 def test_a_second_table_is_not_dropped(read):
     with pytest.raises(ValueError, match="different tables"):
         read("a,b\n1,2\n3,4\n5,6\n\nx,y,z\n" + "1.5,2,3\n" * 9)

@@ -52,10 +52,10 @@ def find_table(
 
 def _drop_footer(block: Block, rows: list[Row]) -> None:
     """Drop closing notes, but no row that could be data with a stray or missing cell."""
-    # Spectrometers append their settings, below an empty line.
+    # Spectrometers append their settings, below an empty line and a heading.
     end = next((index for index in range(len(rows), 0, -1) if not is_text(rows[index - 1].cells[0])), 0)
     is_apart = 1 < end < len(rows) - 1 and rows[end].line - rows[end - 1].line > rows[1].line - rows[0].line
-    if is_apart and is_value(rows[end - 1].cells[0]) and not all(map(block.has_value, rows[end:])):
+    if is_apart and is_value(rows[end - 1].cells[0]) and not block.has_value(rows[end]):
         del rows[end:]
     last = max((i for i in range(len(rows))[-500:] if any(map(is_value, rows[i].cells))), default=None)
     if last is None:

@@ -11,6 +11,7 @@ from . import middle, sentinels
 from .cells import Doubt, Row, is_text, is_value, plain_number
 from .columns import Column, detect_decimal
 from .grid import Grid, misfit
+from .text import is_aligned
 
 PLAIN = re.compile(r"(-?(0|[1-9]\d*)(\.\d+)?)?")
 
@@ -125,6 +126,11 @@ def _has_row_names(grid: Grid) -> bool:
         names.is_quoted and grid.layout.body[0].is_quoted and (first[0].isdigit() or is_text(first[0]))
     )
     are_numbered = grid.sep != "," and all(cell == str(number) for number, cell in enumerate(first[:100], 1))
+    if are_numbered and is_aligned(grid.sep) and not are_quoted:  # any title splits into words
+        raise Doubt(
+            f"{names} may be a title, or the names beside row numbers; pass skiprows={names.line} to drop it",
+            skiprows=names.line,
+        )
     return are_quoted or (is_value(last[0]) and (are_numbered or all(map(is_text, first[:100]))))
 
 
